@@ -1,0 +1,1 @@
+//! Tests of Quorate on real processes and containers.

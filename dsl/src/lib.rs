@@ -1,0 +1,1 @@
+//! The Icinga 2 configuration language.

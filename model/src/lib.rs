@@ -1,0 +1,1 @@
+//! Quorate's records, schemas and rules, free of I/O.

@@ -1,0 +1,1 @@
+//! Quorate's consensus: peers, membership, the sequencer and read barriers.

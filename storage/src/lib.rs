@@ -1,0 +1,1 @@
+//! Quorate's log, records and snapshots on RocksDB.
