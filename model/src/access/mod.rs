@@ -1,0 +1,3 @@
+//! Users, credentials and permissions.
+
+tables! { access, }

@@ -1,0 +1,3 @@
+//! What the cluster records about itself.
+
+tables! { cluster, }

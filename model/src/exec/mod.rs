@@ -1,0 +1,1 @@
+//! Command lines going out, and plugin output coming back.

@@ -1,0 +1,1 @@
+//! The audit trail and the history of states and notifications.

@@ -1,0 +1,3 @@
+//! Config packages and their stages.
+
+tables! { packages, }

@@ -1,0 +1,1 @@
+//! Selecting objects by name and filter.

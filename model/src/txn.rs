@@ -1,0 +1,155 @@
+//! Transactions: the only way in which a rule changes the World.
+
+use std::borrow::Borrow;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+use crate::event::Event;
+use crate::world::row_hash;
+use crate::{BlobId, BlobWrite, Change, HistoryEntry, Stored, Str, Timestamp, World, Write, codec};
+
+/// What a rule may know of the outside.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Context {
+    pub now: Timestamp,
+    /// Random, and new for each transaction.
+    pub seed: u128,
+}
+
+/// A World in the making. It reads as that World, own writes included.
+///
+/// Dropping a transaction leaves nothing behind.
+pub struct Txn {
+    world: World,
+    change: Change,
+    context: Context,
+    draws: u64,
+    actor: Option<Str>,
+}
+
+impl Txn {
+    pub fn new(world: World, context: Context) -> Self {
+        Self { world, change: Change::default(), context, draws: 0, actor: None }
+    }
+
+    pub fn world(&self) -> &World {
+        &self.world
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.context.now
+    }
+
+    /// The revision that this transaction makes if it changes anything.
+    pub fn next_revision(&self) -> u64 {
+        self.world.revision() + 1
+    }
+
+    /// The user for whom this runs, as the audit trail names them.
+    pub fn actor(&self) -> Option<&Str> {
+        self.actor.as_ref()
+    }
+
+    pub fn set_actor(&mut self, user: Str) {
+        self.actor = Some(user);
+    }
+
+    /// Random bits for names and salts. They are not for secrets.
+    pub fn random(&mut self) -> u128 {
+        self.draws += 1;
+        xxh3_128_with_seed(&self.context.seed.to_le_bytes(), self.draws)
+    }
+
+    pub fn new_uuid(&mut self) -> Str {
+        let bytes = self.random().to_le_bytes();
+        uuid::Builder::from_random_bytes(bytes).into_uuid().to_string().into()
+    }
+
+    /// Stores `record`, unless an equal one is there.
+    pub fn put<T: Stored>(&mut self, record: T) -> Arc<T> {
+        let key = record.key();
+        if let Some(present) = self.world.get::<T>(&key).filter(|present| ***present == record) {
+            return Arc::clone(present);
+        }
+        // One buffer holds the key and then the value.
+        let mut bytes = Vec::with_capacity(256);
+        codec::encode_into(&mut bytes, T::TAG, &key);
+        let key_length = bytes.len();
+        codec::encode_into(&mut bytes, T::VERSION, &record);
+        let mut key = Bytes::from(bytes);
+        let value = key.split_off(key_length);
+
+        let record = Arc::new(record.share());
+        self.world.insert(Arc::clone(&record), row_hash(&key, &value));
+        self.change.writes.push(Write { key, value: Some(value) });
+        record
+    }
+
+    /// Removes a record, and returns it if it was there.
+    pub fn delete<T: Stored>(&mut self, key: &(impl Borrow<T::Key> + ?Sized)) -> Option<Arc<T>> {
+        let old = self.world.remove::<T>(key.borrow())?;
+        let key = codec::encode(T::TAG, key.borrow()).into();
+        self.change.writes.push(Write { key, value: None });
+        Some(old)
+    }
+
+    /// Stores content on disk only. `id` must be [`BlobId::of`] it.
+    pub fn put_blob(&mut self, id: BlobId, content: Bytes) {
+        self.change.blobs.push(BlobWrite { id, content: Some(content) });
+    }
+
+    pub fn delete_blob(&mut self, id: BlobId) {
+        self.change.blobs.push(BlobWrite { id, content: None });
+    }
+
+    /// Tells subscribers of something, once this transaction is committed.
+    pub fn emit(&mut self, event: Event) {
+        self.change.events.push(event);
+    }
+
+    /// Adds an encoded record to the history.
+    pub fn record_history(&mut self, record: Bytes) {
+        self.change.history.push(HistoryEntry { at: self.context.now, record });
+    }
+
+    pub fn forget_history_before(&mut self, limit: Timestamp) {
+        self.change.forget_history_before = Some(limit);
+    }
+
+    /// Runs one part of a request that answers per object: if it fails, only that part is undone.
+    pub fn attempt<T, E>(&mut self, part: impl FnOnce(&mut Self) -> Result<T, E>) -> Result<T, E> {
+        let world = self.world.clone();
+        let Change { writes, blobs, events, history, forget_history_before } = &self.change;
+        let lengths = (writes.len(), blobs.len(), events.len(), history.len());
+        let forget_history_before = *forget_history_before;
+        let outcome = part(self);
+        if outcome.is_err() {
+            self.world = world;
+            self.change.writes.truncate(lengths.0);
+            self.change.blobs.truncate(lengths.1);
+            self.change.events.truncate(lengths.2);
+            self.change.history.truncate(lengths.3);
+            self.change.forget_history_before = forget_history_before;
+        }
+        outcome
+    }
+
+    /// The next World, and the change that leads to it. An empty change keeps the revision.
+    pub fn finish(mut self) -> (World, Change) {
+        if !self.change.is_empty() {
+            self.world.advance();
+        }
+        (self.world, self.change)
+    }
+}
+
+impl Deref for Txn {
+    type Target = World;
+
+    fn deref(&self) -> &World {
+        &self.world
+    }
+}

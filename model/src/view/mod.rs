@@ -1,0 +1,1 @@
+//! An object's attributes as clients and scripts read them.
