@@ -1,0 +1,13 @@
+//! Real `quorate` processes on loopback, and the means to drive and disturb them.
+
+pub mod client;
+pub mod cluster;
+pub mod command;
+pub mod events;
+pub mod network;
+pub mod node;
+pub mod poll;
+pub mod port;
+pub mod process;
+mod seat;
+mod socket_owner;

@@ -1,0 +1,1 @@
+//! States, actions, notifications and event streams.

@@ -1,0 +1,1 @@
+//! Running a cluster: starting, growing, shrinking, backing up.

@@ -1,0 +1,1 @@
+//! Checks, notification commands and timers.
