@@ -1,0 +1,128 @@
+//! The data directory: its format version, its lock, and its privacy.
+
+use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use crate::{Error, Result};
+
+/// The layout of the data directory and of snapshots that this version writes.
+pub const FORMAT_VERSION: u32 = 1;
+
+const FORMAT_FILE: &str = "format";
+const FORMAT_PREFIX: &str = "quorate ";
+const MAX_FORMAT_BYTES: u64 = 64;
+const PRIVATE_DIRECTORY: u32 = 0o700;
+const PRIVATE_FILE: u32 = 0o600;
+
+/// A data directory that this process has locked.
+pub(crate) struct Directory {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl Directory {
+    pub fn open(path: &Path) -> Result<Directory> {
+        DirBuilder::new()
+            .recursive(true)
+            .mode(PRIVATE_DIRECTORY)
+            .create(path)
+            .map_err(Error::io("create the data directory", path))?;
+        let formatted = is_formatted(path);
+        if !formatted {
+            refuse_foreign_files(path)?;
+        }
+        let format_path = path.join(FORMAT_FILE);
+        let mut format = OpenOptions::new()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .mode(PRIVATE_FILE)
+            .open(&format_path)
+            .map_err(Error::io("open", &format_path))?;
+        format.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::Locked(path.to_owned()),
+            TryLockError::Error(cause) => Error::io("lock", &format_path)(cause),
+        })?;
+
+        let mut text = Vec::new();
+        let mut head = (&format).take(MAX_FORMAT_BYTES);
+        head.read_to_end(&mut text).map_err(Error::io("read", &format_path))?;
+        if text.is_empty() {
+            writeln!(format, "{FORMAT_PREFIX}{FORMAT_VERSION}")
+                .and_then(|()| format.sync_all())
+                .map_err(Error::io("write", &format_path))?;
+            sync_directory(path)?;
+            sync_directory(&path.join(".."))?;
+        } else {
+            check_format(path, &text)?;
+        }
+        make_private(path)?;
+        Ok(Directory { path: path.to_owned(), _lock: format })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Makes sure that a subdirectory exists and will still exist after a power cut.
+    pub fn subdirectory(&self, name: &str) -> Result<PathBuf> {
+        let path = self.path.join(name);
+        DirBuilder::new()
+            .recursive(true)
+            .mode(PRIVATE_DIRECTORY)
+            .create(&path)
+            .map_err(Error::io("create", &path))?;
+        sync_directory(&self.path)?;
+        Ok(path)
+    }
+}
+
+/// Creates a file that only its owner can read. An existing file is an error.
+pub fn create_private_file(path: &Path) -> io::Result<File> {
+    OpenOptions::new().write(true).create_new(true).mode(PRIVATE_FILE).open(path)
+}
+
+/// An empty format file is what a crash during the very first start leaves.
+pub(crate) fn is_formatted(path: &Path) -> bool {
+    fs::metadata(path.join(FORMAT_FILE)).is_ok_and(|format| format.len() > 0)
+}
+
+fn check_format(path: &Path, text: &[u8]) -> Result<()> {
+    let version = str::from_utf8(text)
+        .ok()
+        .and_then(|text| text.lines().next()?.strip_prefix(FORMAT_PREFIX)?.parse().ok());
+    match version {
+        Some(FORMAT_VERSION) => Ok(()),
+        Some(found) if found > FORMAT_VERSION => {
+            Err(Error::NewerFormat { path: path.to_owned(), found })
+        }
+        _ => Err(Error::Foreign { path: path.to_owned(), entry: FORMAT_FILE.to_owned() }),
+    }
+}
+
+fn refuse_foreign_files(path: &Path) -> Result<()> {
+    for entry in fs::read_dir(path).map_err(Error::io("list", path))? {
+        let name = entry.map_err(Error::io("list", path))?.file_name();
+        // A file system of its own starts with lost+found.
+        if name != FORMAT_FILE && name != "lost+found" {
+            let entry = name.to_string_lossy().into_owned();
+            return Err(Error::Foreign { path: path.to_owned(), entry });
+        }
+    }
+    Ok(())
+}
+
+fn make_private(path: &Path) -> Result<()> {
+    match fs::set_permissions(path, Permissions::from_mode(PRIVATE_DIRECTORY)) {
+        // A mounted volume may belong to root. What we create inside it is private all the same.
+        Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        result => result.map_err(Error::io("restrict access to", path)),
+    }
+}
+
+fn sync_directory(path: &Path) -> Result<()> {
+    File::open(path).and_then(|directory| directory.sync_all()).map_err(Error::io("sync", path))
+}

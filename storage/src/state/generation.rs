@@ -1,0 +1,119 @@
+//! One complete copy of the state. There is one live copy, and others while snapshots arrive.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rocksdb::{ColumnFamily, DB, FlushOptions, WriteBatch, WriteOptions};
+
+use super::{Applied, Space};
+use crate::encoding::decode;
+use crate::local::LogDatabase;
+use crate::{Error, Result, tuning};
+
+const DIRECTORY_PREFIX: &str = "state-";
+pub(super) const APPLIED: &str = "applied";
+
+pub(super) struct Generation {
+    pub db: DB,
+    // Declared after the database, which must be closed before its files are removed.
+    files: Files,
+    pub number: u64,
+}
+
+struct Files {
+    path: PathBuf,
+    keep: AtomicBool,
+    _locked: Arc<LogDatabase>,
+}
+
+impl Drop for Files {
+    fn drop(&mut self) {
+        if !*self.keep.get_mut()
+            && let Err(error) = fs::remove_dir_all(&self.path)
+        {
+            tracing::warn!("cannot remove {} until the next start: {error}", self.path.display());
+        }
+    }
+}
+
+impl Generation {
+    /// An empty state, which is removed when dropped unless it is told to [`keep`](Self::keep).
+    pub fn create(home: &Arc<LogDatabase>, number: u64) -> Result<Generation> {
+        home.directory.subdirectory(&directory_name(number))?;
+        Generation::start(home, number, true)
+    }
+
+    pub fn open(home: &Arc<LogDatabase>, number: u64) -> Result<Generation> {
+        Generation::start(home, number, false)
+    }
+
+    fn start(home: &Arc<LogDatabase>, number: u64, new: bool) -> Result<Generation> {
+        let path = home.directory.path().join(directory_name(number));
+        let files = Files { path, keep: AtomicBool::new(!new), _locked: home.clone() };
+        let mut options = tuning::state();
+        options.create_if_missing(new);
+        let families = family_names().map(|name| (name, options.clone()));
+        let db = DB::open_cf_with_opts(&options, &files.path, families)?;
+        Ok(Generation { db, files, number })
+    }
+
+    /// Removes what an interrupted transfer or installation left behind.
+    pub fn remove_all_but(home: &LogDatabase, live: Option<u64>) -> Result<()> {
+        let root = home.directory.path();
+        for entry in fs::read_dir(root).map_err(Error::io("list", root))? {
+            let entry = entry.map_err(Error::io("list", root))?;
+            let name = entry.file_name();
+            let number = name.to_str().and_then(|n| n.strip_prefix(DIRECTORY_PREFIX)?.parse().ok());
+            if number.is_none() || number == live {
+                continue;
+            }
+            // Only a first start that crashed leaves a state that the log does not name.
+            if live.is_none() && number != Some(0) {
+                return Err(Error::Unreadable(format!("the log of {} is missing", root.display())));
+            }
+            fs::remove_dir_all(entry.path()).map_err(Error::io("remove", &entry.path()))?;
+        }
+        Ok(())
+    }
+
+    pub fn keep(&self, keep: bool) {
+        self.files.keep.store(keep, Ordering::Relaxed);
+    }
+
+    pub fn family(&self, space: Space) -> &ColumnFamily {
+        self.named_family(space.name())
+    }
+
+    fn named_family(&self, name: &str) -> &ColumnFamily {
+        self.db.cf_handle(name).expect("opened with this column family")
+    }
+
+    pub fn applied(&self) -> Result<Applied> {
+        decode_applied(self.db.get(APPLIED)?)
+    }
+
+    pub fn write(&self, batch: WriteBatch) -> Result<()> {
+        let mut options = WriteOptions::default();
+        options.disable_wal(true);
+        Ok(self.db.write_opt(batch, &options)?)
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        let families: Vec<_> = family_names().map(|name| self.named_family(name)).collect();
+        Ok(self.db.flush_cfs_opt(&families, &FlushOptions::default())?)
+    }
+}
+
+pub(super) fn decode_applied(bytes: Option<Vec<u8>>) -> Result<Applied> {
+    bytes.map_or_else(|| Ok(Applied::default()), |bytes| decode("the applied position", &bytes))
+}
+
+fn family_names() -> impl Iterator<Item = &'static str> {
+    [rocksdb::DEFAULT_COLUMN_FAMILY_NAME].into_iter().chain(Space::ALL.map(Space::name))
+}
+
+fn directory_name(number: u64) -> String {
+    format!("{DIRECTORY_PREFIX}{number}")
+}
