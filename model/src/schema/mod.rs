@@ -1,39 +1,28 @@
 //! The object types and their attributes, declared once.
+//!
+//! `core_types` and `feature_types` are the table. Assignment ([`coerce`]), validation
+//! ([`validate`]), the reference index ([`references`]) and the API all read it.
 
-use serde::{Deserialize, Serialize};
+mod class;
+mod coerce;
+mod core_types;
+mod feature_types;
+mod field;
+mod object_type;
+mod references;
+mod validate;
 
-use crate::{Data, Object, ObjectKey};
+pub use class::Class;
+pub use coerce::{WrongType, coerce};
+pub use field::{Field, Flags, Kind};
+pub use object_type::{ObjectType, ParentAttributes};
+pub use references::{Reference, join_target, references};
+pub use validate::{Problem, validate, validate_attributes, validate_references};
 
-/// A type of configuration object. The order is part of the stored format: add at the end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum ObjectType {
-    Host,
-    Service,
-}
+use crate::{Data, Object};
 
-impl ObjectType {
-    pub const ALL: [Self; 2] = [Self::Host, Self::Service];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Host => "Host",
-            Self::Service => "Service",
-        }
-    }
-}
-
-/// One object naming another.
-pub struct Reference {
-    pub attribute: &'static str,
-    pub target: ObjectKey,
-}
-
-/// Every object that `object` names, its parents included.
-pub fn references(_object: &Object) -> Vec<Reference> {
-    Vec::new()
-}
-
-/// The value of a configuration attribute that `object.attrs` does not hold.
-pub fn default_of(_object: &Object, _attribute: &str) -> Data {
-    Data::Null
+/// The value of a configuration attribute that `object.attrs` does not hold. Null if the type
+/// has no such attribute.
+pub fn default_of(object: &Object, attribute: &str) -> Data {
+    object.kind().field(attribute).map_or(Data::Null, |field| field.default_for(object))
 }

@@ -1,1 +1,49 @@
-//! An object's attributes as clients and scripts read them.
+//! Reads objects as the API shows them: configuration and run-time state as one set of attributes.
+
+mod json;
+
+use std::sync::Arc;
+
+pub use json::{Attributes, Json, Selection, UnknownAttribute};
+
+use crate::schema::{self, Field};
+use crate::{Data, Object, Timestamp, World};
+
+/// A World at a moment. Some attributes, such as `is_inside`, depend on the time.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub world: &'a World,
+    pub now: Timestamp,
+}
+
+impl<'a> View<'a> {
+    pub fn new(world: &'a World, now: Timestamp) -> Self {
+        Self { world, now }
+    }
+
+    /// Any attribute, hidden ones included. `None` if the type has none of that name.
+    pub fn attr(self, object: &Object, name: &str) -> Option<Data> {
+        Some(self.read(object, object.kind().field(name)?))
+    }
+
+    /// Like [`View::attr`], but a hidden attribute is as good as unknown.
+    pub fn visible_attr(self, object: &Object, name: &str) -> Option<Data> {
+        let field = object.kind().field(name).filter(|field| !field.is_hidden())?;
+        Some(self.read(object, field))
+    }
+
+    /// `field` must belong to the object's type.
+    pub fn read(self, object: &Object, field: &Field) -> Data {
+        field.of(object)
+    }
+
+    /// The object to which a join leads; see [`crate::ObjectType::join`].
+    pub fn join(self, object: &Object, field: &Field) -> Option<&'a Arc<Object>> {
+        self.world.object(&schema::join_target(object, field)?)
+    }
+
+    /// Serializes as a map of the selected attributes. `selection` must be for the object's type.
+    pub fn attributes(self, object: &'a Object, selection: &'a Selection) -> Attributes<'a> {
+        Attributes { view: self, object, selection }
+    }
+}

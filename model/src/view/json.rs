@@ -1,0 +1,86 @@
+//! Writes attributes as JSON straight from the records.
+
+use serde::{Serialize, Serializer};
+
+use super::View;
+use crate::schema::Field;
+use crate::{Data, Object, ObjectType};
+
+/// The attributes to show for one type, resolved once for a whole listing.
+#[derive(Clone, Debug)]
+pub struct Selection {
+    fields: Vec<&'static Field>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("Invalid field specified: {0}")]
+pub struct UnknownAttribute(pub String);
+
+impl Selection {
+    /// Every visible attribute.
+    pub fn all(kind: ObjectType) -> Self {
+        Self::new(kind.fields().iter().collect())
+    }
+
+    /// The visible configuration attributes.
+    pub fn configuration(kind: ObjectType) -> Self {
+        Self::new(kind.fields().iter().filter(|field| field.is_config()).collect())
+    }
+
+    /// The named attributes. Hidden ones are left out.
+    pub fn of<S: AsRef<str>>(
+        kind: ObjectType,
+        names: impl IntoIterator<Item = S>,
+    ) -> Result<Self, UnknownAttribute> {
+        let field = |name: S| {
+            kind.field(name.as_ref()).ok_or_else(|| UnknownAttribute(name.as_ref().to_owned()))
+        };
+        Ok(Self::new(names.into_iter().map(field).collect::<Result<_, _>>()?))
+    }
+
+    fn new(mut fields: Vec<&'static Field>) -> Self {
+        fields.retain(|field| !field.is_hidden() && !field.is_link());
+        fields.sort_by_key(|field| field.name);
+        fields.dedup_by_key(|field| field.name);
+        Self { fields }
+    }
+}
+
+/// The selected attributes of one object; see [`View::attributes`].
+pub struct Attributes<'a> {
+    pub(super) view: View<'a>,
+    pub(super) object: &'a Object,
+    pub(super) selection: &'a Selection,
+}
+
+impl Serialize for Attributes<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeMap;
+        let mut map = serializer.serialize_map(Some(self.selection.fields.len()))?;
+        for field in &self.selection.fields {
+            map.serialize_entry(field.name, &Json(&self.view.read(self.object, field)))?;
+        }
+        map.end()
+    }
+}
+
+/// A value in the form that the API gives it. `Data`'s own `Serialize` is the stored form.
+pub struct Json<'a>(pub &'a Data);
+
+impl Serialize for Json<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Data::Bool(flag) => serializer.serialize_bool(*flag),
+            Data::Number(number) if (*number as i64) as f64 == *number => {
+                serializer.serialize_i64(*number as i64)
+            }
+            Data::Number(number) => serializer.serialize_f64(*number),
+            Data::String(text) => serializer.serialize_str(text),
+            Data::Array(items) => serializer.collect_seq(items.iter().map(Json)),
+            Data::Dict(entries) => {
+                serializer.collect_map(entries.iter().map(|(key, value)| (key, Json(value))))
+            }
+            _ => serializer.serialize_unit(),
+        }
+    }
+}
