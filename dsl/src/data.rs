@@ -5,6 +5,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Code;
+
+/// How many arrays, dictionaries and closures may lie one inside another in a [`Data`].
+pub const MAX_DATA_DEPTH: usize = 100;
+
 /// Shared, immutable text, one pointer wide.
 pub type Str = arcstr::ArcStr;
 
@@ -20,9 +25,71 @@ pub enum Data {
     String(Str),
     Array(List),
     Dict(Dict),
+    /// A function written in the language.
+    Function(Arc<Closure>),
+    /// A function of the library or of the host, by a name such as `System#len`.
+    Builtin(Str),
+    /// A type, by name.
+    Type(Str),
+    /// What a `namespace` statement made.
+    Namespace(Dict),
+    /// A namespace of the library, such as `Math`.
+    Library(Str),
+    /// Seconds since the epoch.
+    DateTime(f64),
+    /// An object of the host. It is looked up each time a script reads from it.
+    Object(Arc<ObjectName>),
+}
+
+/// Code, and the variables that its `use` clause captured.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Closure {
+    pub code: Code,
+    pub captured: Dict,
+}
+
+/// What finds one of the host's objects again.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct ObjectName {
+    pub type_name: Str,
+    pub name: Str,
 }
 
 impl Data {
+    /// The name that `typeof` gives, except that null is `Empty`, as in Icinga's messages.
+    pub fn type_name(&self) -> &str {
+        match self {
+            Self::Null => "Empty",
+            Self::Bool(_) => "Boolean",
+            Self::Number(_) => "Number",
+            Self::String(_) => "String",
+            Self::Array(_) => "Array",
+            Self::Dict(_) => "Dictionary",
+            Self::Function(_) | Self::Builtin(_) => "Function",
+            Self::Type(_) => "Type",
+            Self::Namespace(_) | Self::Library(_) => "Namespace",
+            Self::DateTime(_) => "DateTime",
+            Self::Object(object) => &object.type_name,
+        }
+    }
+
+    pub fn is_function(&self) -> bool {
+        matches!(self, Self::Function(_) | Self::Builtin(_))
+    }
+
+    /// Whether values lie more than `levels` deep in this one. A scalar has no levels.
+    pub fn is_deeper_than(&self, levels: usize) -> bool {
+        let entries = match self {
+            Self::Array(items) => {
+                return levels == 0 || items.iter().any(|item| item.is_deeper_than(levels - 1));
+            }
+            Self::Dict(entries) | Self::Namespace(entries) => entries,
+            Self::Function(closure) => &closure.captured,
+            _ => return false,
+        };
+        levels == 0 || entries.iter().any(|(_, item)| item.is_deeper_than(levels - 1))
+    }
+
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
@@ -36,6 +103,7 @@ impl Data {
             Self::String(text) => !text.is_empty(),
             Self::Array(items) => !items.is_empty(),
             Self::Dict(entries) => !entries.is_empty(),
+            _ => true,
         }
     }
 
@@ -62,10 +130,17 @@ impl PartialEq for Data {
         match (self, other) {
             (Self::Null, Self::Null) => true,
             (Self::Bool(a), Self::Bool(b)) => a == b,
-            (Self::Number(a), Self::Number(b)) => a.to_bits() == b.to_bits(),
-            (Self::String(a), Self::String(b)) => a == b,
+            (Self::Number(a), Self::Number(b)) | (Self::DateTime(a), Self::DateTime(b)) => {
+                a.to_bits() == b.to_bits()
+            }
+            (Self::String(a), Self::String(b))
+            | (Self::Builtin(a), Self::Builtin(b))
+            | (Self::Type(a), Self::Type(b))
+            | (Self::Library(a), Self::Library(b)) => a == b,
             (Self::Array(a), Self::Array(b)) => a == b,
-            (Self::Dict(a), Self::Dict(b)) => a == b,
+            (Self::Dict(a), Self::Dict(b)) | (Self::Namespace(a), Self::Namespace(b)) => a == b,
+            (Self::Function(a), Self::Function(b)) => a == b,
+            (Self::Object(a), Self::Object(b)) => a == b,
             _ => false,
         }
     }
@@ -79,10 +154,14 @@ impl Hash for Data {
         match self {
             Self::Null => {}
             Self::Bool(flag) => flag.hash(state),
-            Self::Number(number) => number.to_bits().hash(state),
-            Self::String(text) => text.hash(state),
+            Self::Number(number) | Self::DateTime(number) => number.to_bits().hash(state),
+            Self::String(text) | Self::Builtin(text) | Self::Type(text) | Self::Library(text) => {
+                text.hash(state);
+            }
             Self::Array(items) => items.hash(state),
-            Self::Dict(entries) => entries.hash(state),
+            Self::Dict(entries) | Self::Namespace(entries) => entries.hash(state),
+            Self::Function(closure) => closure.hash(state),
+            Self::Object(object) => object.hash(state),
         }
     }
 }
@@ -156,6 +235,11 @@ impl Dict {
     /// A copy that lacks `key`.
     pub fn without(&self, key: &str) -> Self {
         self.0.iter().filter(|(own, _)| own != key).cloned().collect()
+    }
+
+    /// Whether both are one allocation.
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 
     /// How many values share this dictionary.
