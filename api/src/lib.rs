@@ -1,1 +1,138 @@
-//! Quorate's HTTP faces and authentication.
+//! Quorate's HTTP faces. They translate; the rules are in `quorate_model`.
+//!
+//! A request passes from a listener (`server`) through `front`, which does what all routes
+//! share, to a handler. A handler takes a [`Call`], reads or writes through it, and answers with
+//! one of the functions of [`reply`] or with a [`Failure`]:
+//!
+//! ```text
+//! async fn rename(call: Call) -> Result<Response, Failure> {
+//!     let name = call.params().required_text("name")?;
+//!     call.write(move |txn, caller| { caller.grant("rename")?; rule(txn, &name) }).await?;
+//!     Ok(reply::success("Renamed."))
+//! }
+//! ```
+
+mod body;
+mod call;
+pub mod cluster;
+mod failure;
+mod front;
+mod history;
+mod icinga;
+mod login;
+mod metrics;
+mod params;
+mod pretty;
+pub mod reply;
+mod server;
+mod work;
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use axum::Router;
+use prometheus_client::registry::Registry;
+use quorate_model::Timestamp;
+use quorate_raft::Cluster;
+use tokio_util::sync::CancellationToken;
+
+pub use call::{Call, Reading, Upload};
+pub use failure::Failure;
+pub use params::Params;
+pub use server::{CertificateError, OwnCertificate, Server};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Reads use this member's own World, unless a request asks for more.
+    pub local_reads: bool,
+}
+
+/// What all handlers share. Clones are cheap.
+#[derive(Clone)]
+pub struct Api(Arc<Shared>);
+
+struct Shared {
+    cluster: Cluster,
+    node: cluster::Node,
+    options: Options,
+    started: Timestamp,
+    stopping: CancellationToken,
+    passwords: login::Passwords,
+    bodies: body::Allowance,
+    workers: work::Workers,
+    metrics: metrics::Metrics,
+}
+
+impl Api {
+    pub fn new(cluster: Cluster, node: cluster::Node, options: Options) -> Self {
+        Self(Arc::new(Shared {
+            cluster,
+            node,
+            options,
+            started: now(),
+            stopping: CancellationToken::new(),
+            passwords: login::Passwords::default(),
+            bodies: body::Allowance::default(),
+            workers: work::Workers::default(),
+            metrics: metrics::Metrics::default(),
+        }))
+    }
+
+    pub fn cluster(&self) -> &Cluster {
+        &self.0.cluster
+    }
+
+    pub fn node(&self) -> &cluster::Node {
+        &self.0.node
+    }
+
+    pub fn started(&self) -> Timestamp {
+        self.0.started
+    }
+
+    /// Cancelled when the server begins to drain. Endless responses must end then.
+    pub fn stopping(&self) -> &CancellationToken {
+        &self.0.stopping
+    }
+
+    /// How many clients are connected.
+    pub fn connections(&self) -> u64 {
+        self.0.metrics.connections.get().try_into().unwrap_or_default()
+    }
+
+    pub fn register_metrics(&self, registry: &mut Registry) {
+        self.0.metrics.register(registry);
+    }
+
+    /// Runs `work` off the async threads, taking turns with other heavy requests.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        self.0.workers.run(work).await
+    }
+
+    fn router(&self) -> Router {
+        Router::new()
+            .merge(icinga::routes())
+            .merge(cluster::routes())
+            .merge(history::routes())
+            .fallback(no_route)
+            .method_not_allowed_fallback(no_route)
+            .with_state(self.clone())
+    }
+}
+
+/// This member's clock. A rule uses its transaction's instead.
+pub fn now() -> Timestamp {
+    SystemTime::now().into()
+}
+
+/// As in Icinga, login comes first, and a method that a path lacks is 404 too.
+async fn no_route(call: Call) -> Failure {
+    Failure::not_found(format!(
+        "The requested path '{}' could not be found or the request method is not valid for this \
+         path.",
+        call.path().trim_start_matches('/')
+    ))
+}

@@ -1,0 +1,154 @@
+//! What happens to every request before and after its handler.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::time::Instant;
+
+use axum::Router;
+use axum::extract::Request;
+use axum::response::{IntoResponse, Response};
+use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Uri, Version};
+use percent_encoding::{NON_ALPHANUMERIC, percent_decode, utf8_percent_encode};
+use quorate_model::Str;
+use quorate_raft::Peer;
+use tower::ServiceExt;
+
+use crate::metrics::Route;
+use crate::{Api, Failure, failure, pretty, reply};
+
+const METHOD_OVERRIDE: HeaderName = HeaderName::from_static("x-http-method-override");
+const REVISION: HeaderName = HeaderName::from_static("x-quorate-revision");
+/// The name in the client's certificate, from the member that verified it.
+const CERTIFIED_NAME: HeaderName = HeaderName::from_static("x-quorate-certified-name");
+/// These describe one hop, and are not forwarded.
+const HOP_HEADERS: [&str; 9] = [
+    "connection",
+    "content-length",
+    "expect",
+    "host",
+    "keep-alive",
+    "proxy-connection",
+    "te",
+    "transfer-encoding",
+    "upgrade",
+];
+
+/// What is known about a request besides its text, and what its handler learns for the response.
+#[derive(Default)]
+pub(crate) struct Exchange {
+    pub certified_name: Option<Str>,
+    /// It came from a member, which will try elsewhere if this one does not lead.
+    pub forwarded: bool,
+    /// Zero until something has been read or written.
+    pub revision: AtomicU64,
+    pub pretty: AtomicBool,
+    pub verbose: AtomicBool,
+    /// The body was left unread, so the connection cannot carry another request.
+    pub must_close: AtomicBool,
+}
+
+impl Exchange {
+    /// The headers with which the leader gets this request.
+    pub fn forwarded_headers(&self, original: &HeaderMap) -> HeaderMap {
+        let mut headers = original.clone();
+        for name in HOP_HEADERS {
+            headers.remove(name);
+        }
+        if let Some(name) = &self.certified_name {
+            let escaped = utf8_percent_encode(name, NON_ALPHANUMERIC).to_string();
+            headers.extend(HeaderValue::try_from(escaped).ok().map(|name| (CERTIFIED_NAME, name)));
+        }
+        headers
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Front {
+    pub api: Api,
+    router: Router,
+}
+
+impl Front {
+    pub fn new(api: &Api) -> Self {
+        Self { api: api.clone(), router: api.router() }
+    }
+
+    /// Answers a client, whose TLS handshake proved `certified_name`.
+    pub async fn client(self, mut request: Request, certified_name: Option<Str>) -> Response {
+        let began = Instant::now();
+        request.headers_mut().remove(CERTIFIED_NAME);
+        let normalized = normalize(&mut request);
+        let route = Route::of(request.method(), request.uri().path());
+        let keeps_alive = request.version() <= Version::HTTP_11;
+        let exchange = Arc::new(Exchange { certified_name, ..Exchange::default() });
+        let mut response = match normalized {
+            Ok(()) => dispatch(self.router, request, &exchange).await,
+            Err(failure) => failure.into_response(),
+        };
+        if keeps_alive && (exchange.must_close.load(Relaxed) || self.api.stopping().is_cancelled())
+        {
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        self.api.0.metrics.record(route, response.status(), began.elapsed());
+        response
+    }
+
+    /// The router for requests that other members forward.
+    pub fn for_members(&self) -> Router {
+        let router = self.router.clone();
+        Router::new().fallback_service(tower::service_fn(move |mut request: Request| {
+            let from_member = request.extensions().get::<Peer>().is_some();
+            let vouched = request.headers_mut().remove(CERTIFIED_NAME).filter(|_| from_member);
+            let certified_name =
+                vouched.map(|name| percent_decode(name.as_bytes()).decode_utf8_lossy().into());
+            let exchange =
+                Arc::new(Exchange { certified_name, forwarded: true, ..Exchange::default() });
+            let router = router.clone();
+            async move { Ok::<_, Infallible>(dispatch(router, request, &exchange).await) }
+        }))
+    }
+}
+
+/// Applies a method override, and drops the slashes that Icinga ignores.
+fn normalize(request: &mut Request) -> Result<(), Failure> {
+    if let Some(wanted) = request.headers_mut().remove(METHOD_OVERRIDE) {
+        let method = Method::from_bytes(&wanted.as_bytes().to_ascii_uppercase());
+        *request.method_mut() = method
+            .map_err(|_| Failure::bad_request("X-HTTP-Method-Override does not name a method."))?;
+    }
+    let path = request.uri().path();
+    if path.contains("//") || (path.len() > 1 && path.ends_with('/')) {
+        let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
+        let query = request.uri().query().unwrap_or_default();
+        let uri = Uri::try_from(format!("/{}?{query}", segments.join("/")));
+        *request.uri_mut() = uri.map_err(Failure::bad_request)?;
+    }
+    Ok(())
+}
+
+async fn dispatch(router: Router, mut request: Request, exchange: &Arc<Exchange>) -> Response {
+    request.extensions_mut().insert(Arc::clone(exchange));
+    let Ok(mut response) = router.oneshot(request).await;
+
+    let revision = exchange.revision.load(Relaxed);
+    if revision > 0 {
+        response.headers_mut().entry(REVISION).or_insert_with(|| revision.into());
+    }
+    if exchange.verbose.load(Relaxed)
+        && let Some(error) = response.extensions_mut().remove::<failure::Error>()
+    {
+        response.headers_mut().remove(CONTENT_LENGTH);
+        *response.body_mut() = error.verbose_body();
+    }
+    if exchange.pretty.load(Relaxed)
+        && response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind == "application/json")
+        && response.extensions().get::<reply::Verbatim>().is_none()
+    {
+        response.headers_mut().remove(CONTENT_LENGTH);
+        response = response.map(pretty::indent);
+    }
+    response
+}

@@ -1,0 +1,9 @@
+//! `/v1/actions`.
+
+use axum::Router;
+
+use crate::Api;
+
+pub(crate) fn routes() -> Router<Api> {
+    Router::new()
+}

@@ -1,0 +1,9 @@
+//! The root, types, templates, variables and status.
+
+use axum::Router;
+
+use crate::Api;
+
+pub(crate) fn routes() -> Router<Api> {
+    Router::new()
+}

@@ -1,0 +1,171 @@
+//! Finds out who is calling.
+//!
+//! A password is verified against this member's own World, which yields a [`Proof`]. The proof is
+//! then held against the World that the request reads or writes. That costs no further round of
+//! consensus, and yet a changed password counts at once.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use http::HeaderMap;
+use http::header::AUTHORIZATION;
+use parking_lot::{Mutex, RwLock};
+use quorate_model::access::{self, Caller, Proof};
+use quorate_model::{Str, World};
+use ring::digest::{Context, SHA256};
+use tokio::sync::OnceCell;
+
+use crate::Failure;
+use crate::work::{self, Workers};
+
+/// How many verified passwords are remembered.
+const MAX_REMEMBERED: usize = 16_384;
+
+/// What a request offers.
+#[derive(Default)]
+pub(crate) struct Credentials {
+    certified_name: Option<Str>,
+    basic: Option<(Str, String)>,
+}
+
+impl Credentials {
+    pub fn new(headers: &HeaderMap, certified_name: Option<Str>) -> Self {
+        Self { certified_name, basic: basic(headers) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.certified_name.is_none() && self.basic.is_none()
+    }
+}
+
+fn basic(headers: &HeaderMap) -> Option<(Str, String)> {
+    let (scheme, encoded) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    let bytes =
+        BASE64.decode(encoded.trim()).ok().filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
+    // Python's `requests` and old browsers send Latin-1.
+    let mut text = String::from_utf8(bytes)
+        .unwrap_or_else(|other| other.as_bytes().iter().copied().map(char::from).collect());
+    let colon = text.find(':')?;
+    let user = Str::from(&text[..colon]);
+    text.drain(..=colon);
+    Some((user, text))
+}
+
+/// Stands for one password tried against one hash, and is of no use outside this process.
+type Attempt = [u8; 32];
+
+/// Verifies passwords, and remembers the right ones.
+pub(crate) struct Passwords {
+    secret: [u8; 16],
+    verified: RwLock<foldhash::HashSet<Attempt>>,
+    /// Lets equal attempts that arrive together share one computation.
+    pending: Mutex<HashMap<Attempt, Weak<OnceCell<bool>>>>,
+    hashers: Workers,
+}
+
+impl Default for Passwords {
+    fn default() -> Self {
+        Self {
+            secret: secret_bits().to_le_bytes(),
+            verified: RwLock::default(),
+            pending: Mutex::default(),
+            hashers: Workers::new("password checks", (work::cores() / 2).clamp(1, 4)),
+        }
+    }
+}
+
+/// Random bits for salts and keys.
+pub(crate) fn secret_bits() -> u128 {
+    let bits = ring::rand::generate(&ring::rand::SystemRandom::new());
+    u128::from_le_bytes(bits.expect("the system has a source of randomness").expose())
+}
+
+/// The hashes that one request's password has failed against, so that none is tried twice.
+#[derive(Default)]
+pub(crate) struct Tried(Vec<Str>);
+
+impl Passwords {
+    /// Who `credentials` are in `world`. A certificate that names a user comes first.
+    pub async fn identify(
+        &self,
+        world: &World,
+        credentials: &Credentials,
+        tried: &mut Tried,
+    ) -> Result<Option<(Proof, Caller)>, Failure> {
+        let resolve = |proof: Proof| proof.caller(world).map(|caller| (proof, caller));
+        let certified = credentials.certified_name.clone().map(Proof::Certificate);
+        if let Some(found) = certified.and_then(resolve) {
+            return Ok(Some(found));
+        }
+        let Some((user, password)) = &credentials.basic else { return Ok(None) };
+        let proof = |hash| resolve(Proof::Password { user: user.clone(), hash });
+
+        let hashes = access::password_hashes(world, user);
+        let remembered = |hash: &&Str| {
+            let attempt = self.attempt(user, hash, password);
+            self.verified.read().contains(&attempt)
+        };
+        if let Some(hash) = hashes.iter().find(remembered) {
+            return Ok(proof(hash.clone()));
+        }
+        for hash in hashes {
+            if !tried.0.contains(&hash) {
+                if self.verify(user, &hash, password).await? {
+                    return Ok(proof(hash));
+                }
+                tried.0.push(hash);
+            }
+        }
+        Ok(None)
+    }
+
+    /// Hashes a new password.
+    pub async fn hash(&self, password: Str) -> Result<Str, Failure> {
+        self.hashers.run(move || access::hash_password(&password, secret_bits())).await
+    }
+
+    /// The user is part of it, or else two unknown names would share a computation, and show it.
+    fn attempt(&self, user: &str, hash: &str, password: &str) -> Attempt {
+        let mut digest = Context::new(&SHA256);
+        for part in
+            [&self.secret, hash.as_bytes(), b":", user.as_bytes(), b":", password.as_bytes()]
+        {
+            digest.update(part);
+        }
+        let mut attempt = Attempt::default();
+        attempt.copy_from_slice(digest.finish().as_ref());
+        attempt
+    }
+
+    async fn verify(&self, user: &str, hash: &Str, password: &str) -> Result<bool, Failure> {
+        let attempt = self.attempt(user, hash, password);
+        let verdict = self.shared_verdict(attempt);
+        let compute = || {
+            let (hash, password) = (hash.clone(), password.to_owned());
+            self.hashers.run(move || access::verify_password(&password, &hash))
+        };
+        let right = *verdict.get_or_try_init(compute).await?;
+        if right {
+            let mut verified = self.verified.write();
+            if verified.len() >= MAX_REMEMBERED
+                && let Some(any) = verified.iter().next().copied()
+            {
+                verified.remove(&any);
+            }
+            verified.insert(attempt);
+        }
+        Ok(right)
+    }
+
+    fn shared_verdict(&self, attempt: Attempt) -> Arc<OnceCell<bool>> {
+        let mut pending = self.pending.lock();
+        pending.get(&attempt).and_then(Weak::upgrade).unwrap_or_else(|| {
+            pending.retain(|_, verdict| verdict.strong_count() > 0);
+            let verdict = Arc::default();
+            pending.insert(attempt, Arc::downgrade(&verdict));
+            verdict
+        })
+    }
+}
