@@ -153,6 +153,16 @@ impl Object {
         self.attr(name).as_list().cloned()
     }
 
+    /// `attrs` without run-time changes.
+    pub fn configured(&self) -> &Dict {
+        self.modification.as_ref().map_or(&self.attrs, |modification| &modification.configured)
+    }
+
+    /// Whether it is a comment or a downtime: made at run time, about another object.
+    pub fn is_annotation(&self) -> bool {
+        matches!(self.kind(), ObjectType::Comment | ObjectType::Downtime)
+    }
+
     /// The custom variables.
     pub fn vars(&self) -> Option<&Dict> {
         self.attrs.get("vars")?.as_dict()

@@ -63,6 +63,11 @@ impl Txn {
         xxh3_128_with_seed(&self.context.seed.to_le_bytes(), self.draws)
     }
 
+    /// The context for work that is done on this transaction's behalf.
+    pub fn derive_context(&mut self) -> Context {
+        Context { now: self.context.now, seed: self.random() }
+    }
+
     pub fn new_uuid(&mut self) -> Str {
         let bytes = self.random().to_le_bytes();
         uuid::Builder::from_random_bytes(bytes).into_uuid().to_string().into()

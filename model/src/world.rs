@@ -108,6 +108,11 @@ impl World {
         Ok(())
     }
 
+    /// Adds a record to a scratch World that is only read, and never stored or compared.
+    pub(crate) fn sketch<T: Stored>(&mut self, record: Arc<T>) {
+        self.insert(record, 0);
+    }
+
     pub(crate) fn insert<T: Stored>(&mut self, record: Arc<T>, hash: u64) {
         let row = Row { record: Arc::clone(&record), hash };
         let old = T::table_mut(self).0.insert(record.key(), row);

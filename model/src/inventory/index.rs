@@ -11,7 +11,8 @@ use crate::{Object, ObjectKey, ObjectType, Str, World, schema, share};
 pub(crate) struct Indexes {
     /// For each object that is named by others, those others.
     referrers: imbl::HashMap<ObjectKey, OrdSet<ObjectKey>>,
-    counts: [u32; ObjectType::ALL.len()],
+    counts: imbl::OrdMap<ObjectType, usize>,
+    pub(super) default_templates: OrdSet<ObjectKey>,
 }
 
 pub(crate) fn reindex(world: &mut World, old: Option<&Object>, new: Option<&Object>) {
@@ -21,8 +22,8 @@ pub(crate) fn reindex(world: &mut World, old: Option<&Object>, new: Option<&Obje
         return;
     }
     let indexes = Area::indexes_mut(world);
-    let count = &mut indexes.counts[source.kind as usize];
-    *count = *count + u32::from(new.is_some()) - u32::from(old.is_some());
+    let count = indexes.counts.entry(source.kind).or_default();
+    *count = *count + usize::from(new.is_some()) - usize::from(old.is_some());
     for target in before.iter().filter(|target| !after.contains(target)) {
         if let Some(sources) = indexes.referrers.get_mut(target) {
             sources.remove(source);
@@ -67,7 +68,7 @@ impl World {
     }
 
     pub fn count(&self, kind: ObjectType) -> usize {
-        Area::indexes(self).counts[kind as usize] as usize
+        Area::indexes(self).counts.get(&kind).copied().unwrap_or_default()
     }
 
     /// The objects that name `target` in an attribute or have it as a parent, by type and name.

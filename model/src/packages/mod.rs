@@ -1,3 +1,35 @@
-//! Config packages and their stages.
+//! Config packages, their stages, and the queue of deployments.
+//!
+//! Every source of configuration is a package. A stage is one version of a package's files, whose
+//! content is kept on disk only. Asking for a stage to be validated or activated adds a
+//! [`Deployment`] to a queue. The leader works through it in order, and since the queue is a
+//! record like any other, the next leader goes on where the last one stopped.
 
-tables! { packages, }
+mod blobs;
+mod error;
+mod names;
+mod queue;
+mod records;
+mod stages;
+mod submission;
+
+pub use blobs::{has_blob, store_blob};
+pub use error::PackageError;
+pub use names::{check_package_name, check_upload_paths};
+pub use queue::{MAX_ATTEMPTS, MAX_WAITING, begin_attempt, conclude, enqueue, next_deployment};
+pub use queue::{needs_reload, stages_for};
+pub use records::{Action, Deployment, MainFile, Mode, Package, Stage, StageKey, Verdict};
+pub use records::{Difference, Report, Tally};
+pub use stages::{Upload, begin_stage, create_package, delete_package, delete_stage};
+pub use stages::{abandoned_uploads, finish_stage, stages_of};
+pub use submission::{Fingerprint, Wanted, record_submission, submission_wanted};
+
+tables! {
+    packages,
+    indexes: blobs::Uses,
+    20 => packages: Package,
+    21 => stages: Stage,
+    22 => blobs: blobs::Blob,
+    23 => deployments: Deployment,
+    24 => submissions: submission::Submission,
+}
