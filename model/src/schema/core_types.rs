@@ -6,13 +6,15 @@ use super::Kind::{
 use super::class::{Declaration, class};
 use super::field::{computed, config, state};
 use super::validate::Rule;
-use super::{Field, ObjectType as Type};
-use crate::{Data, Dict, List, Object};
+use super::{Field, ObjectType as Type, location_to_data};
+use crate::{Data, List, Object};
 
 pub(super) fn all() -> Vec<Declaration> {
     let own_type = computed("type", Text).identity(|object| object.kind().name().into());
     vec![
         Declaration { name: "Object", base: None, fields: vec![own_type] },
+        class("CheckResult", "Object", check_result()),
+        class("PerfdataValue", "Object", performance_value()),
         class("ConfigObject", "Object", config_object()),
         class("CustomVarObject", "ConfigObject", [vars()]),
         class("Checkable", "CustomVarObject", [check_settings(), check_state()].concat()),
@@ -41,10 +43,41 @@ pub(super) fn all() -> Vec<Declaration> {
         class(
             "CheckerComponent",
             "ConfigObject",
-            [config("concurrent_checks", Integer).deprecated()],
+            [config("concurrent_checks", Integer).no_effect().deprecated()],
         ),
-        class("NotificationComponent", "ConfigObject", [config("enable_ha", Flag).or(true)]),
+        class(
+            "NotificationComponent",
+            "ConfigObject",
+            [config("enable_ha", Flag).no_effect().or(true)],
+        ),
     ]
+}
+
+fn check_result() -> Vec<Field> {
+    vec![
+        state("state", Integer),
+        state("previous_hard_state", Integer),
+        state("exit_status", Integer),
+        state("output", Text),
+        state("performance_data", Array),
+        state("command", Any),
+        state("active", Flag).or(true),
+        state("check_source", Text),
+        state("scheduling_source", Text),
+        state("schedule_start", Timestamp),
+        state("schedule_end", Timestamp),
+        state("execution_start", Timestamp),
+        state("execution_end", Timestamp),
+        state("ttl", Number),
+        state("vars_before", Dictionary),
+        state("vars_after", Dictionary),
+    ]
+}
+
+fn performance_value() -> Vec<Field> {
+    let own =
+        [state("label", Text), state("value", Number), state("unit", Text), state("counter", Flag)];
+    [own, ["warn", "crit", "min", "max"].map(|limit| state(limit, Any))].concat()
 }
 
 fn config_object() -> Vec<Field> {
@@ -54,7 +87,9 @@ fn config_object() -> Vec<Field> {
         config("zone", Text).read_only().names(Type::Zone),
         config("package", Text).read_only().identity(|object| (&object.origin.package).into()),
         config("templates", Array).read_only().identity(templates),
-        config("source_location", Dictionary).read_only().identity(source_location),
+        config("source_location", Dictionary)
+            .read_only()
+            .identity(|object| location_to_data(&object.origin.location)),
         state("version", Number).read_only(),
         computed("original_attributes", Dictionary).read_only(),
         computed("ha_mode", Integer),
@@ -65,17 +100,6 @@ fn config_object() -> Vec<Field> {
 
 fn templates(object: &Object) -> Data {
     std::iter::once(&object.short_name).chain(&object.origin.templates).collect::<List>().into()
-}
-
-fn source_location(object: &Object) -> Data {
-    let location = &object.origin.location;
-    Data::Dict(Dict::from_iter([
-        (arcstr::literal!("first_column"), location.first_column.into()),
-        (arcstr::literal!("first_line"), location.first_line.into()),
-        (arcstr::literal!("last_column"), location.last_column.into()),
-        (arcstr::literal!("last_line"), location.last_line.into()),
-        (arcstr::literal!("path"), location.path.clone().into()),
-    ]))
 }
 
 fn parent_host(name: &'static str) -> Field {
@@ -123,7 +147,7 @@ fn check_settings() -> Vec<Field> {
         config("check_period", Text).joins(Type::TimePeriod),
         config("event_command", Text).joins(Type::EventCommand),
         config("command_endpoint", Text).joins(Type::Endpoint),
-        config("check_timeout", Any).must(Rule::Seconds),
+        config("check_timeout", Any).must(Rule::Numeric),
         config("check_interval", Number).or(300).must(Rule::Positive),
         config("retry_interval", Number).or(60).must(Rule::Positive),
         config("max_check_attempts", Integer).or(3).must(Rule::Positive),
@@ -133,10 +157,10 @@ fn check_settings() -> Vec<Field> {
         config("enable_notifications", Flag).or(true),
         config("enable_perfdata", Flag).or(true),
         config("enable_flapping", Flag),
-        config("flapping_threshold", Number).deprecated(),
+        config("flapping_threshold", Number).no_effect().deprecated(),
         config("flapping_threshold_low", Number).or(25),
         config("flapping_threshold_high", Number).or(30),
-        config("flapping_ignore_states", Names),
+        config("flapping_ignore_states", Names).must(Rule::StateFilter),
         config("volatile", Flag),
         config("icon_image", Text),
         config("icon_image_alt", Text),
@@ -175,7 +199,9 @@ fn check_state() -> Vec<Field> {
 }
 
 fn states(pending: i32) -> Vec<Field> {
-    ["state", "last_state", "last_hard_state"].map(|name| computed(name, Integer).or(pending)).into()
+    ["state", "last_state", "last_hard_state"]
+        .map(|name| computed(name, Integer).or(pending))
+        .into()
 }
 
 fn host() -> Vec<Field> {
@@ -370,19 +396,26 @@ fn api_listener() -> Vec<Field> {
         config("accept_config", Flag),
         config("accept_commands", Flag),
         config("ticket_salt", Text).internal(),
-        config("max_anonymous_clients", Integer).or(-1),
-        config("connect_timeout", Number).or(15),
-        config("cipher_list", Text),
-        config("tls_protocolmin", Text).or("TLSv1.2").must(Rule::OneOf(&["TLSv1.2", "TLSv1.3"])),
-        config("tls_handshake_timeout", Number).deprecated().or(10).must(Rule::Positive),
-        config("crl_path", Text),
-        config("ca_path", Text).deprecated(),
-        config("cert_path", Text).deprecated(),
-        config("key_path", Text).deprecated(),
-        config("access_control_allow_origin", Array),
-        config("access_control_allow_credentials", Flag).deprecated(),
-        config("access_control_allow_headers", Text).deprecated(),
-        config("access_control_allow_methods", Text).deprecated(),
+        config("max_anonymous_clients", Integer).no_effect().or(-1),
+        config("connect_timeout", Number).no_effect().or(15),
+        config("cipher_list", Text).no_effect(),
+        config("tls_protocolmin", Text)
+            .no_effect()
+            .or("TLSv1.2")
+            .must(Rule::OneOf(&["TLSv1.2", "TLSv1.3"])),
+        config("tls_handshake_timeout", Number)
+            .no_effect()
+            .deprecated()
+            .or(10)
+            .must(Rule::Positive),
+        config("crl_path", Text).no_effect(),
+        config("ca_path", Text).no_effect().deprecated(),
+        config("cert_path", Text).no_effect().deprecated(),
+        config("key_path", Text).no_effect().deprecated(),
+        config("access_control_allow_origin", Array).no_effect(),
+        config("access_control_allow_credentials", Flag).no_effect().deprecated(),
+        config("access_control_allow_headers", Text).no_effect().deprecated(),
+        config("access_control_allow_methods", Text).no_effect().deprecated(),
         computed("identity", Text).read_only(),
         state("log_message_timestamp", Timestamp).read_only(),
         state("last_failed_zones_stage_validation", Dictionary).read_only(),

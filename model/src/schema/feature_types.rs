@@ -100,7 +100,8 @@ fn databases() -> Vec<Declaration> {
 fn metric_writers() -> Vec<Declaration> {
     let address = |port| vec![text("host", "127.0.0.1"), text("port", port)];
     let templates = || {
-        ["host_template", "service_template"].map(|name| config(name, Dictionary).or(Dict::default()))
+        ["host_template", "service_template"]
+            .map(|name| config(name, Dictionary).or(Dict::default()))
     };
     let required = |fields: Vec<Field>| fields.into_iter().map(Field::required).collect::<Vec<_>>();
     let elasticsearch = [

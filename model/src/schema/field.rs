@@ -1,5 +1,6 @@
 //! One attribute of a type, and the words in which the table declares it.
 
+use std::borrow::Cow;
 use std::ops::BitOr;
 
 use super::ObjectType;
@@ -68,6 +69,8 @@ impl Flags {
     pub const DEPRECATED: Self = Self(1 << 5);
     /// It follows from the object's name, parent or origin, and is never in `Object::attrs`.
     pub const IDENTITY: Self = Self(1 << 6);
+    /// Quorate accepts it, with a warning, and does not act on it.
+    pub const NO_EFFECT: Self = Self(1 << 7);
 }
 
 impl BitOr for Flags {
@@ -121,7 +124,11 @@ impl Field {
 
     /// The value in force when `object.attrs` has none.
     pub fn default_for(&self, object: &Object) -> Data {
-        self.derive.map_or_else(|| self.default.clone(), |derive| derive(object))
+        self.lend_default(object).into_owned()
+    }
+
+    pub(crate) fn lend_default(&self, object: &Object) -> Cow<'_, Data> {
+        self.derive.map_or(Cow::Borrowed(&self.default), |derive| Cow::Owned(derive(object)))
     }
 
     /// The configured value: the stored one, or else the default.
@@ -133,7 +140,17 @@ impl Field {
 /// An attribute that is worked out when it is read.
 pub(super) fn computed(name: &'static str, kind: Kind) -> Field {
     let (flags, default) = (Flags::default(), kind.empty());
-    Field { name, id: 0, kind, flags, refers_to: None, join: None, default, derive: None, rule: None }
+    Field {
+        name,
+        id: 0,
+        kind,
+        flags,
+        refers_to: None,
+        join: None,
+        default,
+        derive: None,
+        rule: None,
+    }
 }
 
 pub(super) fn config(name: &'static str, kind: Kind) -> Field {
@@ -168,6 +185,10 @@ impl Field {
 
     pub(super) fn deprecated(self) -> Self {
         self.with(Flags::DEPRECATED)
+    }
+
+    pub(super) fn no_effect(self) -> Self {
+        self.with(Flags::NO_EFFECT)
     }
 
     pub(super) fn or(self, default: impl Into<Data>) -> Self {

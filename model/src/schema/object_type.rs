@@ -2,12 +2,10 @@
 
 use std::fmt;
 
+use quorate_dsl::nearest;
 use serde::{Deserialize, Serialize};
 
 use super::{Class, Field};
-
-/// Below this likeness, from 0 to 1, a name is no help as a suggestion.
-const MIN_LIKENESS: f64 = 0.6;
 
 macro_rules! object_types {
     (implemented: $($core:ident),*; accepted: $($feature:ident),*;) => {
@@ -54,7 +52,9 @@ object_types! {
         EventCommand, Zone, Endpoint, ApiUser, ApiListener, IcingaApplication, CheckerComponent,
         NotificationComponent;
     accepted: CheckResultReader, CompatLogger, ElasticsearchWriter, ExternalCommandListener,
-        FileLogger, GelfWriter, GraphiteWriter, IcingaDB, IdoMysqlConnection, IdoPgsqlConnection;
+        FileLogger, GelfWriter, GraphiteWriter, IcingaDB, IdoMysqlConnection, IdoPgsqlConnection,
+        Influxdb2Writer, InfluxdbWriter, JournaldLogger, LivestatusListener, OpenTsdbWriter,
+        PerfdataWriter, StatusDataWriter, SyslogLogger;
 }
 
 /// The attributes for which `Object::parent` stands.
@@ -164,16 +164,4 @@ impl fmt::Display for ObjectType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
     }
-}
-
-pub(super) fn nearest(
-    name: &str,
-    candidates: impl Iterator<Item = &'static str>,
-) -> Option<&'static str> {
-    // No candidate is anywhere near this long, and the cost of comparing grows with the length.
-    let name: String = name.chars().take(64).flat_map(char::to_lowercase).collect();
-    let likeness = |own: &str| strsim::normalized_damerau_levenshtein(&name, &own.to_lowercase());
-    let (likeness, best) =
-        candidates.map(|own| (likeness(own), own)).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (likeness >= MIN_LIKENESS).then_some(best)
 }

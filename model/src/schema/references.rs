@@ -1,7 +1,12 @@
 //! Which objects an object names.
 
+use std::sync::Arc;
+
 use super::{Field, Flags, ObjectType};
-use crate::{Data, Object, ObjectKey, Parent, Str};
+use crate::{Data, Object, ObjectKey, Parent, Str, World};
+
+/// How many zones may lie one below another.
+pub const MAX_ZONE_DEPTH: usize = 32;
 
 /// One object naming another.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,4 +48,13 @@ pub fn join_target(object: &Object, field: &Field) -> Option<ObjectKey> {
         }
         (kind, false) => Some(ObjectKey::new(kind, text(field.name)?)),
     }
+}
+
+/// A zone's parent, that zone's parent, and so on.
+pub fn zone_ancestors<'w>(
+    world: &'w World,
+    zone: &Object,
+) -> impl Iterator<Item = &'w Arc<Object>> + use<'w> {
+    let parent = |zone: &Object| world.find(ObjectType::Zone, zone.text("parent")?);
+    std::iter::successors(parent(zone), move |zone| parent(zone)).take(MAX_ZONE_DEPTH)
 }

@@ -1,10 +1,12 @@
 //! Writes attributes as JSON straight from the records.
 
+use quorate_dsl::Json;
+use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::View;
 use crate::schema::Field;
-use crate::{Data, Object, ObjectType};
+use crate::{Object, ObjectType};
 
 /// The attributes to show for one type, resolved once for a whole listing.
 #[derive(Clone, Debug)]
@@ -55,32 +57,11 @@ pub struct Attributes<'a> {
 
 impl Serialize for Attributes<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        use serde::ser::SerializeMap;
+        let reader = self.view.reader(self.object);
         let mut map = serializer.serialize_map(Some(self.selection.fields.len()))?;
         for field in &self.selection.fields {
-            map.serialize_entry(field.name, &Json(&self.view.read(self.object, field)))?;
+            map.serialize_entry(field.name, &Json(&*reader.borrow(field)))?;
         }
         map.end()
-    }
-}
-
-/// A value in the form that the API gives it. `Data`'s own `Serialize` is the stored form.
-pub struct Json<'a>(pub &'a Data);
-
-impl Serialize for Json<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.0 {
-            Data::Bool(flag) => serializer.serialize_bool(*flag),
-            Data::Number(number) if (*number as i64) as f64 == *number => {
-                serializer.serialize_i64(*number as i64)
-            }
-            Data::Number(number) => serializer.serialize_f64(*number),
-            Data::String(text) => serializer.serialize_str(text),
-            Data::Array(items) => serializer.collect_seq(items.iter().map(Json)),
-            Data::Dict(entries) => {
-                serializer.collect_map(entries.iter().map(|(key, value)| (key, Json(value))))
-            }
-            _ => serializer.serialize_unit(),
-        }
     }
 }

@@ -1,13 +1,16 @@
 //! Reads objects as the API shows them: configuration and run-time state as one set of attributes.
 
 mod json;
+mod reader;
 
 use std::sync::Arc;
 
-pub use json::{Attributes, Json, Selection, UnknownAttribute};
+pub use json::{Attributes, Selection, UnknownAttribute};
+pub use reader::Reader;
 
+use crate::inventory::Global;
 use crate::schema::{self, Field};
-use crate::{Data, Object, Timestamp, World};
+use crate::{Data, Object, Str, Timestamp, World};
 
 /// A World at a moment. Some attributes, such as `is_inside`, depend on the time.
 #[derive(Clone, Copy)]
@@ -34,7 +37,15 @@ impl<'a> View<'a> {
 
     /// `field` must belong to the object's type.
     pub fn read(self, object: &Object, field: &Field) -> Data {
-        field.of(object)
+        self.reader(object).read(field)
+    }
+
+    /// For reading several attributes of one object.
+    pub fn reader<'o>(self, object: &'o Object) -> Reader<'o>
+    where
+        'a: 'o,
+    {
+        Reader::new(self, object)
     }
 
     /// The object to which a join leads; see [`crate::ObjectType::join`].
@@ -46,4 +57,9 @@ impl<'a> View<'a> {
     pub fn attributes(self, object: &'a Object, selection: &'a Selection) -> Attributes<'a> {
         Attributes { view: self, object, selection }
     }
+}
+
+/// The `NodeName` of the active configuration.
+pub fn node_name(world: &World) -> Option<Str> {
+    world.table::<Global>().get("NodeName")?.value.as_str().cloned()
 }
