@@ -186,6 +186,10 @@ fn ends_at(world: &World, downtime: &Object) -> Timestamp {
     }
 }
 
+fn is_over(txn: &Txn, downtime: &Object) -> bool {
+    ends_at(txn, downtime) <= txn.now() || recurring::is_orphan(txn, downtime)
+}
+
 pub(super) fn stored(txn: &mut Txn, downtime: &Object, is_new: bool) {
     if is_new {
         Annotation::begin(txn, downtime);
@@ -208,7 +212,7 @@ pub(super) fn removed(txn: &mut Txn, downtime: &Object) {
 }
 
 pub(super) fn wake(txn: &mut Txn, downtime: &Object) {
-    if ends_at(txn, downtime) <= txn.now() || recurring::is_orphan(txn, downtime) {
+    if is_over(txn, downtime) {
         end(txn, downtime);
     } else {
         start_or_wait(txn, downtime);
@@ -220,7 +224,7 @@ pub(super) fn catch_up(txn: &mut Txn, owner: &Object) -> bool {
     let mut due = all(txn, Link::DowntimeOf, owner.name());
     due.retain(|it| txn.get::<timer::Timer>(&it.key).is_some_and(|timer| timer.at <= txn.now()));
     for downtime in &due {
-        if ends_at(txn, downtime) <= txn.now() {
+        if is_over(txn, downtime) {
             inventory::remove(txn, &downtime.key);
         } else {
             start_or_wait(txn, downtime);

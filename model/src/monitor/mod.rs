@@ -22,6 +22,8 @@ mod recurring;
 mod refusal;
 mod results;
 mod state;
+#[cfg(test)]
+mod tests;
 mod timer;
 
 pub use acknowledgement::{Acknowledge, acknowledge, remove_acknowledgement};
