@@ -11,6 +11,8 @@ use crate::{Error, Result};
 pub const FORMAT_VERSION: u32 = 1;
 
 const FORMAT_FILE: &str = "format";
+/// A file system of its own starts with this.
+const LOST_AND_FOUND: &str = "lost+found";
 const FORMAT_PREFIX: &str = "quorate ";
 const MAX_FORMAT_BYTES: u64 = 64;
 const PRIVATE_DIRECTORY: u32 = 0o700;
@@ -90,6 +92,18 @@ pub(crate) fn is_formatted(path: &Path) -> bool {
     fs::metadata(path.join(FORMAT_FILE)).is_ok_and(|format| format.len() > 0)
 }
 
+/// Undoes the opening of a directory that was empty. The format file goes last.
+pub(crate) fn clear(path: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(path)? {
+        let entry = entry?;
+        let name = entry.file_name();
+        if name == "log" || name.as_encoded_bytes().starts_with(b"state-") {
+            fs::remove_dir_all(entry.path())?;
+        }
+    }
+    fs::remove_file(path.join(FORMAT_FILE))
+}
+
 fn check_format(path: &Path, text: &[u8]) -> Result<()> {
     let version = str::from_utf8(text)
         .ok()
@@ -106,8 +120,7 @@ fn check_format(path: &Path, text: &[u8]) -> Result<()> {
 fn refuse_foreign_files(path: &Path) -> Result<()> {
     for entry in fs::read_dir(path).map_err(Error::io("list", path))? {
         let name = entry.map_err(Error::io("list", path))?.file_name();
-        // A file system of its own starts with lost+found.
-        if name != FORMAT_FILE && name != "lost+found" {
+        if name != FORMAT_FILE && name != LOST_AND_FOUND {
             let entry = name.to_string_lossy().into_owned();
             return Err(Error::Foreign { path: path.to_owned(), entry });
         }

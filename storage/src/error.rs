@@ -21,6 +21,8 @@ pub enum Error {
         path.display()
     )]
     Foreign { path: PathBuf, entry: String },
+    #[error("{} holds a member's data already; name an empty or new directory", .0.display())]
+    Occupied(PathBuf),
     #[error("cannot {action} {}: {cause}", path.display())]
     Io { action: &'static str, path: PathBuf, cause: Arc<io::Error> },
     #[error("storage failed: {0}")]

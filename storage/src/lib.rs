@@ -17,6 +17,7 @@ mod encoding;
 mod error;
 mod local;
 mod log;
+mod restore;
 mod state;
 mod tuning;
 
@@ -27,8 +28,9 @@ pub use directory::{FORMAT_VERSION, create_private_file};
 pub use error::{Error, Result};
 pub use local::Local;
 pub use log::{Done, Entry, Log, LogId, Vote};
+pub use restore::Restore;
 pub use state::{Applied, Batch, ChunkId, Direction, HistoryPosition, State};
-pub use state::{Incoming, Received, Snapshot};
+pub use state::{Incoming, Received, Snapshot, Summary, Verifier};
 
 /// An open data directory. It stays locked until every clone of these handles is dropped.
 #[derive(Clone)]

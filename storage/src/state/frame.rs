@@ -21,10 +21,12 @@ const HEADER_BYTES: usize = 4 + 8;
 /// A frame holds at least one value, so this is well above the largest that can be stored.
 const MAX_FRAME_BYTES: usize = 512 << 20;
 
+pub(super) type Pairs = Vec<(Bytes, Bytes)>;
+
 #[derive(Serialize, Deserialize)]
 pub(super) enum Frame {
     Begin(Applied),
-    Pairs(Space, Vec<(Bytes, Bytes)>),
+    Pairs(Space, Pairs),
     End,
 }
 
@@ -55,6 +57,8 @@ pub(super) struct Decoder {
     buffer: BytesMut,
     past_preamble: bool,
     checksum: u64,
+    applied: Option<Applied>,
+    ended: bool,
 }
 
 impl Decoder {
@@ -62,12 +66,26 @@ impl Decoder {
         self.buffer.extend_from_slice(bytes);
     }
 
-    pub fn is_drained(&self) -> bool {
-        self.buffer.is_empty()
+    /// The next keys and values, once all of their frame has been pushed.
+    pub fn next_pairs(&mut self) -> Result<Option<(Space, Pairs)>> {
+        while let Some(frame) = self.next_frame()? {
+            match (frame, &self.applied, self.ended) {
+                (Frame::Begin(applied), None, _) => self.applied = Some(applied),
+                (Frame::Pairs(space, pairs), Some(_), false) => return Ok(Some((space, pairs))),
+                (Frame::End, Some(_), false) => self.ended = true,
+                _ => return Err(bad("its frames are out of order")),
+            }
+        }
+        Ok(None)
     }
 
-    /// The next frame, once all of it has been pushed.
-    pub fn next_frame(&mut self) -> Result<Option<Frame>> {
+    /// Succeeds if all that was pushed is exactly one stream.
+    pub fn finish(self) -> Result<Applied> {
+        let applied = self.applied.filter(|_| self.ended).ok_or_else(|| bad("it is cut short"))?;
+        if self.buffer.is_empty() { Ok(applied) } else { Err(bad("something follows its end")) }
+    }
+
+    fn next_frame(&mut self) -> Result<Option<Frame>> {
         if !self.past_preamble {
             if self.buffer.len() < PREAMBLE_BYTES {
                 return Ok(None);

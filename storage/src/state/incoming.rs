@@ -4,7 +4,7 @@ use crate::encoding::encode;
 use rocksdb::WriteBatch;
 
 use super::Applied;
-use super::frame::{Decoder, Frame, bad};
+use super::frame::Decoder;
 use super::generation::{APPLIED, Generation};
 use crate::Result;
 
@@ -12,13 +12,6 @@ use crate::Result;
 pub struct Incoming {
     generation: Generation,
     decoder: Decoder,
-    progress: Progress,
-}
-
-enum Progress {
-    Waiting,
-    Reading(Applied),
-    Ended(Applied),
 }
 
 /// A whole snapshot, verified and on disk, ready for [`State::install`](super::State::install).
@@ -29,39 +22,22 @@ pub struct Received {
 
 impl Incoming {
     pub(super) fn new(generation: Generation) -> Incoming {
-        Incoming { generation, decoder: Decoder::default(), progress: Progress::Waiting }
+        Incoming { generation, decoder: Decoder::default() }
     }
 
     /// Stores the next bytes of the stream, however it was cut into pieces.
     pub fn feed(&mut self, bytes: &[u8]) -> Result<()> {
         self.decoder.push(bytes);
-        while let Some(frame) = self.decoder.next_frame()? {
-            match (frame, &self.progress) {
-                (Frame::Begin(applied), Progress::Waiting) => {
-                    self.progress = Progress::Reading(applied);
-                }
-                (Frame::Pairs(space, pairs), Progress::Reading(_)) => {
-                    let (mut batch, family) =
-                        (WriteBatch::default(), self.generation.family(space));
-                    pairs.iter().for_each(|(key, value)| batch.put_cf(family, key, value));
-                    self.generation.write(batch)?;
-                }
-                (Frame::End, Progress::Reading(applied)) => {
-                    self.progress = Progress::Ended(applied.clone());
-                }
-                _ => return Err(bad("its frames are out of order")),
-            }
+        while let Some((space, pairs)) = self.decoder.next_pairs()? {
+            let (mut batch, family) = (WriteBatch::default(), self.generation.family(space));
+            pairs.iter().for_each(|(key, value)| batch.put_cf(family, key, value));
+            self.generation.write(batch)?;
         }
         Ok(())
     }
 
     pub fn finish(self) -> Result<Received> {
-        let Progress::Ended(applied) = self.progress else {
-            return Err(bad("it is cut short"));
-        };
-        if !self.decoder.is_drained() {
-            return Err(bad("something follows its end"));
-        }
+        let applied = self.decoder.finish()?;
         let mut batch = WriteBatch::default();
         batch.put(APPLIED, encode(&applied));
         self.generation.write(batch)?;

@@ -7,6 +7,7 @@ mod incoming;
 mod keys;
 mod reads;
 mod snapshot;
+mod verifier;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -21,6 +22,7 @@ pub use self::incoming::{Incoming, Received};
 pub use self::keys::{ChunkId, HistoryPosition};
 pub use self::reads::Direction;
 pub use self::snapshot::Snapshot;
+pub use self::verifier::{Summary, Verifier};
 use crate::local::LogDatabase;
 use crate::{LogId, Result};
 

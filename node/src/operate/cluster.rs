@@ -1,0 +1,107 @@
+//! `quorate cluster`: the members and their leader.
+
+use std::fmt::Write;
+
+use anyhow::Result;
+use clap::Subcommand;
+use quorate_api::cluster::{LeaderDocument, StatusDocument};
+use reqwest::Method;
+use serde_json::json;
+
+use crate::client::ClientArgs;
+
+#[derive(Subcommand)]
+pub enum ClusterCommand {
+    /// Show the members as one of them sees them; this needs no quorum
+    Status {
+        /// Print the answer of /cluster/status
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        client: ClientArgs,
+    },
+    /// Remove a member for good, be it running, lost or the leader
+    Remove {
+        /// The member's name
+        name: String,
+        #[command(flatten)]
+        client: ClientArgs,
+    },
+    /// Hand leadership to another member
+    Transfer {
+        /// The next leader [default: the follower that is furthest ahead]
+        name: Option<String>,
+        #[command(flatten)]
+        client: ClientArgs,
+    },
+}
+
+impl ClusterCommand {
+    pub async fn run(self) -> Result<()> {
+        match self {
+            Self::Status { json, client } => {
+                let client = client.connect()?;
+                let request = client.request(Method::GET, &["cluster", "status"]);
+                if json {
+                    let response = client.send(request.query(&[("pretty", "1")])).await?;
+                    println!("{}", response.text().await?.trim_end());
+                } else {
+                    print!("{}", table(&client.json(request).await?)?);
+                }
+            }
+            Self::Remove { name, client } => {
+                let client = client.connect()?;
+                client.send(client.request(Method::DELETE, &["cluster", "members", &name])).await?;
+                println!("Removed {name}.");
+            }
+            Self::Transfer { name, client } => {
+                let client = client.connect()?;
+                let request = client.request(Method::PUT, &["cluster", "leader"]);
+                let answer: LeaderDocument =
+                    client.json(request.json(&json!({"name": name}))).await?;
+                println!("{} leads.", answer.leader);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn table(status: &StatusDocument) -> Result<String> {
+    let StatusDocument { cluster_id, epoch, term, own, .. } = status;
+    let mut text = format!("Cluster {cluster_id}, epoch {epoch}, term {term}\n");
+    writeln!(
+        text,
+        "As seen by {}, at revision {} with digest {}\n",
+        own.name, own.revision, own.digest
+    )?;
+
+    let heading = ["NAME", "ROLE", "HEALTH", "REVISION", "PEER ADDRESS"].map(String::from);
+    let members = status.members.iter().map(|member| {
+        let silence = format!("silent for {:.0} s", member.silent_seconds);
+        [
+            member.name.clone(),
+            member.role.clone(),
+            if member.healthy { "healthy".into() } else { silence },
+            member.revision.map_or("-".into(), |revision| revision.to_string()),
+            member.peer_address.clone(),
+        ]
+    });
+    let rows: Vec<_> = [heading].into_iter().chain(members).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    for row in &rows {
+        let cells = row.iter().enumerate();
+        let cells = cells.map(|(column, cell)| format!("{cell:0$}", width(column).unwrap_or(0)));
+        writeln!(text, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    if status.leader.is_none() {
+        writeln!(text, "\nThere is no leader.")?;
+    }
+    if let Some(error) = &status.deliveries.last_error {
+        let (failing, pending) = (status.deliveries.failing, status.deliveries.pending);
+        writeln!(text, "\n{failing} of {pending} due notifications fail to send: {error}")?;
+    }
+    for alarm in &status.alarms {
+        writeln!(text, "\nALARM: {alarm}")?;
+    }
+    Ok(text)
+}

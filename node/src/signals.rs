@@ -1,0 +1,31 @@
+//! The signals that ask a process to stop.
+
+use anyhow::{Context, Result};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+/// The exit status of a process that was told to stop twice.
+const INTERRUPTED: i32 = 130;
+
+pub fn listen(kind: SignalKind) -> Result<Signal> {
+    signal(kind).context("cannot listen for signals")
+}
+
+/// Cancelled by SIGTERM or SIGINT. SIGINT while stopping ends the process at once.
+pub fn stop_requested() -> Result<CancellationToken> {
+    let mut terminate = listen(SignalKind::terminate())?;
+    let mut interrupt = listen(SignalKind::interrupt())?;
+    let stop = CancellationToken::new();
+    let requested = stop.clone();
+    tokio::spawn(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        requested.cancel();
+        if interrupt.recv().await.is_some() {
+            std::process::exit(INTERRUPTED);
+        }
+    });
+    Ok(stop)
+}
