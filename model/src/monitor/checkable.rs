@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::reachability::{self, Purpose};
 use super::{CheckState, Ledger, State, downtime};
+use crate::exec::schedule;
 use crate::{Object, ObjectType, Timestamp, World, period};
 
 pub struct Checkable<'a> {
@@ -113,12 +114,7 @@ pub fn may_check(world: &World, object: &Object, now: Timestamp) -> bool {
     if world.get::<CheckState>(&object.key).is_some_and(|state| state.force_next_check) {
         return true;
     }
-    let is_host = object.kind() == ObjectType::Host;
-    object.flag("enable_active_checks")
-        && globally_enabled(
-            world,
-            if is_host { "enable_host_checks" } else { "enable_service_checks" },
-        )
+    schedule::is_switched_on(world, object)
         && period::allows(world, object, "check_period", now)
         && reachability::is_reachable(world, object, Purpose::Checks, now)
 }

@@ -10,6 +10,7 @@ use super::reachability::{self, Purpose};
 use super::{CheckResult, CheckState, Checkable, Status};
 use super::{acknowledgement, downtime, globally_enabled, outbox};
 use crate::event::{Checked, Event, FlappingChange};
+use crate::exec::schedule;
 use crate::{Object, ObjectKey, Timestamp, Txn, history};
 
 /// A stored result dated further ahead than this came from a wrong clock, and outranks no other.
@@ -186,14 +187,8 @@ fn advance(
     match run {
         Some(run) if run.revision < state.rescheduled_in => {}
         Some(_) => {
-            // Counting from when it was due keeps checks as evenly spread as they began.
-            let interval = checkable::interval(object, state);
-            let from = if result.latency() < interval / 2.0 {
-                result.schedule_start.min(result.execution_start)
-            } else {
-                result.execution_start
-            };
-            state.next_check = from.min(now).plus_seconds(interval);
+            let started = result.execution_start.min(now);
+            state.next_check = schedule::after_run(object, !hard, result.schedule_start, started);
             state.force_next_check = false;
         }
         None if state.force_next_check => {}

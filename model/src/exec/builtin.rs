@@ -1,0 +1,125 @@
+//! The commands that need no process: `dummy`, `random`, `sleep`, `icinga` and the cluster checks.
+
+use std::time::Duration;
+
+use quorate_dsl::Value;
+
+use super::CommandError;
+use super::macros::Resolver;
+use super::subjects::{Subjects, duration_text};
+use crate::{Data, ObjectKey, ObjectType, Str};
+
+/// The release of Icinga that `icinga_min_version` is compared with.
+const ICINGA_VERSION: [u32; 3] = [2, 13, 6];
+const OK: i32 = 0;
+const WARNING: i32 = 1;
+const CRITICAL: i32 = 2;
+const UNKNOWN: i32 = 3;
+
+/// What a plugin would have reported.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Answer {
+    pub exit_status: i32,
+    /// Text and performance data.
+    pub printed: String,
+    /// How long to wait before reporting it.
+    pub delay: Duration,
+}
+
+impl Answer {
+    fn new(exit_status: i32, printed: impl Into<String>) -> Self {
+        Self { exit_status, printed: printed.into(), delay: Duration::ZERO }
+    }
+}
+
+/// Runs the function of that name in the namespace `Internal`, if there is one.
+pub(super) fn answer(
+    function: &str,
+    resolver: &mut Resolver,
+    timeout: Duration,
+) -> Result<Option<Answer>, CommandError> {
+    let subjects = resolver.subjects();
+    let mut variable = |name: &str| resolver.resolve(&format!("${name}$").into());
+    Ok(Some(match function {
+        "DummyCheck" => {
+            let status = number(&variable("dummy_state")?)? as i32;
+            Answer::new(status, variable("dummy_text")?.to_text().as_str())
+        }
+        "NullCheck" => Answer::new(OK, format!("Hello from {}", subjects.runner.name)),
+        "RandomCheck" => random(subjects),
+        "SleepCheck" => sleep(&variable("sleep_time")?, timeout)?,
+        "ExceptionCheck" => return Err(CommandError::Builtin("This check always fails.".into())),
+        "IcingaCheck" => icinga(subjects, &variable("icinga_min_version")?.to_text()),
+        "ClusterCheck" => cluster(subjects),
+        "ClusterZoneCheck" => zone(subjects, variable("cluster_zone")?.to_text())?,
+        _ => return Ok(None),
+    }))
+}
+
+fn number(value: &Data) -> Result<f64, CommandError> {
+    Ok(Value::from(value).to_number()?)
+}
+
+fn random(subjects: &Subjects) -> Answer {
+    let seed = subjects.context.seed;
+    let printed = format!("Hello from {}.|value={}", subjects.runner.name, seed / 4 % 1000);
+    Answer::new((seed % 4) as i32, printed)
+}
+
+fn sleep(seconds: &Data, timeout: Duration) -> Result<Answer, CommandError> {
+    let seconds = if seconds.is_null() { 1.0 } else { number(seconds)?.max(0.0) };
+    Ok(match Duration::try_from_secs_f64(seconds).ok().filter(|delay| *delay <= timeout) {
+        Some(delay) => Answer { delay, ..Answer::new(OK, format!("Slept for {seconds} seconds.")) },
+        None => Answer { delay: timeout, ..Answer::new(UNKNOWN, "<Timeout exceeded.>") },
+    })
+}
+
+fn icinga(subjects: &Subjects, min_version: &str) -> Answer {
+    let uptime = subjects.uptime_seconds();
+    let (version, running) = (env!("CARGO_PKG_VERSION"), duration_text(uptime));
+    let mut answer =
+        Answer::new(OK, format!("Quorate has been running for {running}. Version: {version}"));
+    let outbox = crate::monitor::outbox::summary(&subjects.world);
+    if outbox.failing > 0 {
+        answer.exit_status = WARNING;
+        answer.printed += &format!("; failing notifications: {}", outbox.failing);
+    }
+    let wanted =
+        min_version.split(|c: char| !c.is_ascii_digit()).filter_map(|it| it.parse::<u32>().ok());
+    if wanted.take(3).gt(ICINGA_VERSION) {
+        answer.exit_status = CRITICAL;
+        answer.printed += &format!("; it does not match Icinga {}", min_version.replace('|', ""));
+    }
+    answer.printed += &format!("|uptime={uptime:.0}s");
+    for (name, figure) in subjects.census().figures() {
+        answer.printed += &format!(" {name}={figure}");
+    }
+    answer
+}
+
+fn cluster(subjects: &Subjects) -> Answer {
+    let runner = &subjects.runner;
+    let (live, absent): (Vec<&str>, Vec<&str>) =
+        runner.members.iter().map(Str::as_str).partition(|name| runner.placement.is_live(name));
+    let (status, verdict, named) = if absent.is_empty() {
+        (OK, format!("OK: {} members are connected", live.len()), &live)
+    } else {
+        (CRITICAL, format!("CRITICAL: {} of the members are not connected", absent.len()), &absent)
+    };
+    let figures =
+        format!("num_conn_endpoints={} num_not_conn_endpoints={}", live.len(), absent.len());
+    Answer::new(status, format!("Quorate Cluster {verdict}.\n({})|{figures}", named.join(", ")))
+}
+
+/// The members answer from one log, so their zone never lags.
+fn zone(subjects: &Subjects, name: Str) -> Result<Answer, CommandError> {
+    if name.is_empty() {
+        return Err(CommandError::Builtin("Macro 'cluster_zone' must be set.".into()));
+    }
+    if subjects.runner.placement.is_root_zone(&name) {
+        return Ok(Answer::new(OK, format!("Zone '{name}' is connected.|slave_lag=0s")));
+    }
+    let key = ObjectKey::new(ObjectType::Zone, &name);
+    subjects.world.object(&key).ok_or(CommandError::Missing(key))?;
+    Ok(Answer::new(CRITICAL, format!("Zone '{name}' is not connected.")))
+}
