@@ -124,7 +124,7 @@ impl Plan {
             registry.register_collector(Box::new(process::Usage { data_dir: arguments.data_dir }));
             cluster.register_metrics(&mut registry);
             api.register_metrics(&mut registry);
-            workers::spawn(cluster.clone(), arguments.workers, &mut registry)
+            workers::spawn(cluster.clone(), arguments.workers, &mut registry)?
         };
 
         let server = Server::new(&api);

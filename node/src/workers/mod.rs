@@ -1,17 +1,184 @@
-//! The work that a member does by itself: checks, notifications and timers.
+//! What a member does unasked: it runs checks and commands, and while it leads, it keeps time.
+//!
+//! | Worker | Job |
+//! |---|---|
+//! | [`presence`] | keeps the set of live members, over which checks are shared |
+//! | [`scheduler`] | runs this member's share of the checks |
+//! | [`spool`] | takes their results to the leader, and holds them while there is none |
+//! | [`sender`] | runs the notification and event commands of the outbox |
+//! | [`timers`] | acts on deadlines, and drops old history |
+//! | [`alarm`] | tells a person when quorum is lost |
+
+mod agenda;
+mod alarm;
+mod execute;
+mod metrics;
+mod options;
+mod presence;
+mod process;
+mod scheduler;
+mod sender;
+mod spool;
+mod timers;
+
+use std::convert::Infallible;
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use prometheus_client::registry::Registry;
-use quorate_raft::Cluster;
+use quorate_model::exec::{Placement, Runner};
+use quorate_model::{Str, Timestamp, Txn, World};
+use quorate_raft::{Cluster, WriteError};
+use tokio::runtime::{Handle, Runtime};
+use tokio::sync::watch;
+use tokio::task::{JoinHandle, JoinSet};
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
 
-#[derive(clap::Args)]
-pub struct Options {}
+use metrics::Metrics;
+pub use options::Options;
+use spool::Spool;
 
-pub struct Workers;
+/// How long a stopping member waits for the notifications that it is sending.
+const SENDING_GRACE: Duration = Duration::from_secs(20);
+/// How long it then tries to hand in results and give up its share.
+const LEAVING_GRACE: Duration = Duration::from_secs(1);
+/// Workers look at the World at most this often, however fast it changes.
+const SHORTEST_NAP: Duration = Duration::from_millis(10);
+/// And at least this often, so that they notice when the clock is set.
+const LONGEST_NAP: Duration = Duration::from_secs(1);
+/// The pause after a call to the leader has failed.
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
-pub fn spawn(_cluster: Cluster, _options: Options, _registry: &mut Registry) -> Workers {
-    Workers
+/// The running workers.
+pub struct Workers {
+    member: Arc<Member>,
+    commands: CommandThreads,
+    stopping: CancellationToken,
+    scheduler: JoinHandle<()>,
+    sender: JoinHandle<()>,
+    presence: JoinHandle<()>,
+    others: JoinSet<()>,
+}
+
+/// What all workers share.
+struct Member {
+    cluster: Cluster,
+    name: Str,
+    started: Timestamp,
+    options: Options,
+    metrics: Metrics,
+    spool: Spool,
+    commands: Handle,
+}
+
+/// Starting a process and running a script both block a thread, so they get threads that serve no
+/// requests.
+struct CommandThreads(Option<Runtime>);
+
+impl Drop for CommandThreads {
+    fn drop(&mut self) {
+        if let Some(runtime) = self.0.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
+pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io::Result<Workers> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(std::thread::available_parallelism().map_or(2, |n| n.get().clamp(2, 16)))
+        .thread_name("commands")
+        .enable_all()
+        .build()?;
+    let metrics = Metrics::register(registry, &cluster);
+    let member = Arc::new(Member {
+        name: cluster.name().into(),
+        started: now(),
+        spool: Spool::new(metrics.clone()),
+        commands: runtime.handle().clone(),
+        cluster,
+        options,
+        metrics,
+    });
+    presence::answer_calls(&member.cluster);
+    sender::answer_calls(&member.cluster);
+    spool::answer_calls(&member.cluster);
+
+    let stopping = CancellationToken::new();
+    let mut others = JoinSet::new();
+    others.spawn(spool::run(Arc::clone(&member)));
+    others.spawn(timers::run(Arc::clone(&member)));
+    others.spawn(presence::drop_the_silent(Arc::clone(&member)));
+    others.spawn(alarm::run(Arc::clone(&member)));
+    Ok(Workers {
+        scheduler: runtime.spawn(scheduler::run(Arc::clone(&member), stopping.clone())),
+        sender: tokio::spawn(sender::run(Arc::clone(&member), stopping.clone())),
+        presence: tokio::spawn(presence::stay_live(Arc::clone(&member))),
+        commands: CommandThreads(Some(runtime)),
+        member,
+        stopping,
+        others,
+    })
 }
 
 impl Workers {
-    pub async fn stop(self) {}
+    /// Finishes and records what is being sent, and leaves this member's checks to the others.
+    /// Running checks are killed: they are still due, so their next owner runs them.
+    pub async fn stop(mut self) {
+        self.stopping.cancel();
+        let _ = self.scheduler.await;
+        if timeout(SENDING_GRACE, &mut self.sender).await.is_err() {
+            tracing::warn!("stopping with notifications unrecorded; they will be sent again");
+            self.sender.abort();
+            let _ = self.sender.await;
+        }
+        self.presence.abort();
+        let _ = self.presence.await;
+        let leave = async {
+            self.member.spool.emptied().await;
+            presence::leave(&self.member).await;
+        };
+        let _ = timeout(LEAVING_GRACE, leave).await;
+        self.others.shutdown().await;
+        drop(self.commands);
+    }
+}
+
+impl Member {
+    fn member_names(&self) -> Vec<Str> {
+        self.cluster.status().members.into_iter().map(|member| member.name.into()).collect()
+    }
+
+    fn runner(&self, world: &World) -> Runner {
+        let members = self.member_names();
+        let placement = Placement::new(world, &members);
+        Runner { name: self.name.clone(), started: self.started, members, placement }
+    }
+}
+
+fn now() -> Timestamp {
+    SystemTime::now().into()
+}
+
+/// Runs a rule that cannot refuse, on this member as the leader.
+async fn write<T: Send + 'static>(
+    cluster: &Cluster,
+    rule: impl FnOnce(&mut Txn) -> T + Send + 'static,
+) -> Result<T, WriteError> {
+    let Ok(value) = cluster.write(|txn| Ok::<T, Infallible>(rule(txn))).await?.value;
+    Ok(value)
+}
+
+/// Waits until `deadline`, or until the World changes.
+async fn nap(worlds: &mut watch::Receiver<Arc<World>>, deadline: Option<Timestamp>) {
+    let left = deadline.map_or(f64::INFINITY, |at| at.seconds_since(now()));
+    let left = Duration::from_secs_f64(left.clamp(0.0, LONGEST_NAP.as_secs_f64()));
+    let changed = async {
+        sleep(SHORTEST_NAP).await;
+        if worlds.changed().await.is_err() {
+            sleep(LONGEST_NAP).await;
+        }
+    };
+    let _ = timeout(left, changed).await;
 }
