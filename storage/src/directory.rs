@@ -1,5 +1,6 @@
 //! The data directory: its format version, its lock, and its privacy.
 
+use std::ffi::OsStr;
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
@@ -10,6 +11,8 @@ use crate::{Error, Result};
 /// The layout of the data directory and of snapshots that this version writes.
 pub const FORMAT_VERSION: u32 = 1;
 
+pub(crate) const LOG_DIRECTORY: &str = "log";
+const STATE_PREFIX: &str = "state-";
 const FORMAT_FILE: &str = "format";
 /// A file system of its own starts with this.
 const LOST_AND_FOUND: &str = "lost+found";
@@ -69,6 +72,15 @@ impl Directory {
         &self.path
     }
 
+    /// The numbers of the copies of the state that are on disk.
+    pub fn states(&self) -> Result<Vec<u64>> {
+        let names = fs::read_dir(&self.path).and_then(|entries| {
+            entries.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()
+        });
+        let names = names.map_err(Error::io("list", &self.path))?;
+        Ok(names.iter().filter_map(|name| state_number(name)).collect())
+    }
+
     /// Makes sure that a subdirectory exists and will still exist after a power cut.
     pub fn subdirectory(&self, name: &str) -> Result<PathBuf> {
         let path = self.path.join(name);
@@ -80,6 +92,14 @@ impl Directory {
         sync_directory(&self.path)?;
         Ok(path)
     }
+}
+
+pub(crate) fn state_name(number: u64) -> String {
+    format!("{STATE_PREFIX}{number}")
+}
+
+fn state_number(name: &OsStr) -> Option<u64> {
+    name.to_str()?.strip_prefix(STATE_PREFIX)?.parse().ok()
 }
 
 /// Creates a file that only its owner can read. An existing file is an error.
@@ -97,7 +117,7 @@ pub(crate) fn clear(path: &Path) -> io::Result<()> {
     for entry in fs::read_dir(path)? {
         let entry = entry?;
         let name = entry.file_name();
-        if name == "log" || name.as_encoded_bytes().starts_with(b"state-") {
+        if name == LOG_DIRECTORY || state_number(&name).is_some() {
             fs::remove_dir_all(entry.path())?;
         }
     }

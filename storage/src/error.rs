@@ -23,6 +23,8 @@ pub enum Error {
     Foreign { path: PathBuf, entry: String },
     #[error("{} holds a member's data already; name an empty or new directory", .0.display())]
     Occupied(PathBuf),
+    #[error("{} is missing; start on an empty data directory to join again", .0.display())]
+    Incomplete(PathBuf),
     #[error("cannot {action} {}: {cause}", path.display())]
     Io { action: &'static str, path: PathBuf, cause: Arc<io::Error> },
     #[error("storage failed: {0}")]

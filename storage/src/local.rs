@@ -7,8 +7,8 @@ use rocksdb::{ColumnFamily, DB, WriteBatch};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::directory::Directory;
-use crate::{Result, tuning};
+use crate::directory::{Directory, LOG_DIRECTORY};
+use crate::{Error, Result, tuning};
 
 const ENTRIES: &str = "entries";
 
@@ -21,10 +21,15 @@ pub(crate) struct LogDatabase {
 
 impl LogDatabase {
     pub fn open(directory: Directory) -> Result<LogDatabase> {
+        // The log is made first. Without it, a state belongs to a member that forgot its vote.
+        let path = directory.path().join(LOG_DIRECTORY);
+        if !path.join("CURRENT").exists() && !directory.states()?.is_empty() {
+            return Err(Error::Incomplete(path));
+        }
         let options = tuning::log();
         let families = [rocksdb::DEFAULT_COLUMN_FAMILY_NAME, ENTRIES];
         let families = families.map(|name| (name, options.clone()));
-        let db = DB::open_cf_with_opts(&options, directory.subdirectory("log")?, families)?;
+        let db = DB::open_cf_with_opts(&options, directory.subdirectory(LOG_DIRECTORY)?, families)?;
         Ok(LogDatabase { db, directory })
     }
 

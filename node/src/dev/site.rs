@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use crate::secrets;
 
 const EXAMPLES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
-const MAIN_EXAMPLE: &str = "quorate.conf";
+const MAIN_EXAMPLE: &str = "site.conf";
 
 pub struct Site {
     pub path: PathBuf,

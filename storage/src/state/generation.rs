@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use rocksdb::{ColumnFamily, DB, FlushOptions, WriteBatch, WriteOptions};
 
 use super::{Applied, Space};
+use crate::directory::state_name;
 use crate::encoding::decode;
 use crate::local::LogDatabase;
 use crate::{Error, Result, tuning};
 
-const DIRECTORY_PREFIX: &str = "state-";
 pub(super) const APPLIED: &str = "applied";
 
 pub(super) struct Generation {
@@ -41,7 +41,7 @@ impl Drop for Files {
 impl Generation {
     /// An empty state, which is removed when dropped unless it is told to [`keep`](Self::keep).
     pub fn create(home: &Arc<LogDatabase>, number: u64) -> Result<Generation> {
-        home.directory.subdirectory(&directory_name(number))?;
+        home.directory.subdirectory(&state_name(number))?;
         Generation::start(home, number, true)
     }
 
@@ -50,7 +50,7 @@ impl Generation {
     }
 
     fn start(home: &Arc<LogDatabase>, number: u64, new: bool) -> Result<Generation> {
-        let path = home.directory.path().join(directory_name(number));
+        let path = home.directory.path().join(state_name(number));
         let files = Files { path, keep: AtomicBool::new(!new), _locked: home.clone() };
         let mut options = tuning::state();
         options.create_if_missing(new);
@@ -61,19 +61,13 @@ impl Generation {
 
     /// Removes what an interrupted transfer or installation left behind.
     pub fn remove_all_but(home: &LogDatabase, live: Option<u64>) -> Result<()> {
-        let root = home.directory.path();
-        for entry in fs::read_dir(root).map_err(Error::io("list", root))? {
-            let entry = entry.map_err(Error::io("list", root))?;
-            let name = entry.file_name();
-            let number = name.to_str().and_then(|n| n.strip_prefix(DIRECTORY_PREFIX)?.parse().ok());
-            if number.is_none() || number == live {
-                continue;
-            }
-            // Only a first start that crashed leaves a state that the log does not name.
-            if live.is_none() && number != Some(0) {
-                return Err(Error::Unreadable(format!("the log of {} is missing", root.display())));
-            }
-            fs::remove_dir_all(entry.path()).map_err(Error::io("remove", &entry.path()))?;
+        let path = |number| home.directory.path().join(state_name(number));
+        let found = home.directory.states()?;
+        if let Some(lost) = live.filter(|live| !found.contains(live)) {
+            return Err(Error::Incomplete(path(lost)));
+        }
+        for stale in found.into_iter().filter(|number| Some(*number) != live).map(path) {
+            fs::remove_dir_all(&stale).map_err(Error::io("remove", &stale))?;
         }
         Ok(())
     }
@@ -112,8 +106,4 @@ pub(super) fn decode_applied(bytes: Option<Vec<u8>>) -> Result<Applied> {
 
 fn family_names() -> impl Iterator<Item = &'static str> {
     [rocksdb::DEFAULT_COLUMN_FAMILY_NAME].into_iter().chain(Space::ALL.map(Space::name))
-}
-
-fn directory_name(number: u64) -> String {
-    format!("{DIRECTORY_PREFIX}{number}")
 }
