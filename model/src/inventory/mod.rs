@@ -1,14 +1,27 @@
 //! The inventory: objects, the definitions they are made from, and the rules that change them.
 
+mod create;
 mod definitions;
+mod delete;
 mod index;
 mod lifecycle;
+mod modify;
 mod path;
+mod refusal;
+#[cfg(test)]
+mod tests;
 
+pub use create::{Item, create, upsert_all};
+pub(crate) use create::{sealed, split_name};
+pub(crate) use definitions::replace_definitions;
 pub use definitions::{ApplyRule, Global, GroupRule, Template, is_compiled};
+pub use delete::delete;
 pub(crate) use index::reindex;
 pub use lifecycle::{remove, store};
-pub(crate) use path::original_attributes;
+pub(crate) use modify::{carry_modification, original_attributes};
+pub use modify::{modify, restore};
+pub(crate) use path::{split_path, write_path};
+pub use refusal::Refusal;
 
 tables! {
     inventory,

@@ -1,24 +1,60 @@
 //! Dotted attribute paths, such as `vars.disks.root`.
 
-use crate::{Data, Dict, Object, schema};
+use quorate_dsl::MAX_DATA_DEPTH;
 
-/// The value at `path`, or null.
-fn read(attrs: &Dict, path: &str) -> Data {
-    let mut value = &Data::Dict(attrs.clone());
-    for key in path.split('.') {
-        match value.as_dict().and_then(|entries| entries.get(key)) {
-            Some(inner) => value = inner,
-            None => return Data::Null,
-        }
-    }
-    value.clone()
+use crate::{Data, Dict};
+
+/// Why a value cannot be put at a path.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub(crate) enum PathError {
+    #[error("the path leads through a value of type {0}, which is not a dictionary")]
+    Blocked(String),
+    #[error("values may be nested at most {MAX_DATA_DEPTH} deep")]
+    TooDeep,
 }
 
-pub(crate) fn original_attributes(object: &Object) -> Option<Dict> {
-    let modification = object.modification.as_ref()?;
-    let originals = modification.changes.iter().map(|(path, _)| {
-        let configured = read(&modification.configured, path);
-        (path, if configured.is_null() { schema::default_of(object, path) } else { configured })
-    });
-    Some(originals.collect())
+/// The attribute that a path starts with, and the rest.
+pub(crate) fn split_path(path: &str) -> (&str, Option<&str>) {
+    path.split_once('.').map_or((path, None), |(attribute, keys)| (attribute, Some(keys)))
+}
+
+/// The value at `path`, if there is one.
+pub(super) fn read_path(attrs: &Dict, path: &str) -> Option<Data> {
+    match split_path(path) {
+        (key, None) => attrs.get(key).cloned(),
+        (key, Some(rest)) => read_path(attrs.get(key)?.as_dict()?, rest),
+    }
+}
+
+/// `root` with `value` at `keys`. Dictionaries that are missing on the way are made.
+pub(crate) fn write_path(root: &Data, keys: Option<&str>, value: Data) -> Result<Data, PathError> {
+    if keys.map_or(0, |keys| keys.split('.').count()) + depth(&value) > MAX_DATA_DEPTH {
+        return Err(PathError::TooDeep);
+    }
+    write(root, keys, value)
+}
+
+fn write(root: &Data, keys: Option<&str>, value: Data) -> Result<Data, PathError> {
+    let Some((key, rest)) = keys.map(split_path) else { return Ok(value) };
+    let entries = match root {
+        Data::Null => &Dict::default(),
+        Data::Dict(entries) => entries,
+        other => return Err(PathError::Blocked(other.type_name().to_owned())),
+    };
+    Ok(entries.with(key, write(entries.get(key).unwrap_or(&Data::Null), rest, value)?).into())
+}
+
+fn depth(value: &Data) -> usize {
+    let deepest = |items: &mut dyn Iterator<Item = &Data>| 1 + items.map(depth).max().unwrap_or(0);
+    match value {
+        Data::Array(items) => deepest(&mut items.iter()),
+        Data::Dict(entries) | Data::Namespace(entries) => deepest(&mut entries.iter().map(|e| e.1)),
+        Data::Function(closure) => deepest(&mut closure.captured.iter().map(|entry| entry.1)),
+        _ => 0,
+    }
+}
+
+/// Whether `path` is `outer`, or leads into it.
+pub(super) fn is_under(path: &str, outer: &str) -> bool {
+    path.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }

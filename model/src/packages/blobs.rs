@@ -42,12 +42,12 @@ pub(super) fn count_uses(
     }
 }
 
-pub fn has_blob(world: &World, id: BlobId) -> bool {
+pub(super) fn has_blob(world: &World, id: BlobId) -> bool {
     world.get::<Blob>(&id).is_some()
 }
 
 /// Stores content that a record names already. Content that none names is not kept.
-pub fn store_blob(txn: &mut Txn, id: BlobId, content: Bytes) {
+pub(super) fn store_blob(txn: &mut Txn, id: BlobId, content: Bytes) {
     if is_used(txn, id) && !has_blob(txn, id) {
         txn.put(Blob { id, bytes: content.len() as u64 });
         txn.put_blob(id, content);

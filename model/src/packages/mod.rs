@@ -6,23 +6,30 @@
 //! record like any other, the next leader goes on where the last one stopped.
 
 mod blobs;
+mod content;
 mod error;
+mod judgement;
 mod names;
 mod queue;
 mod records;
 mod stages;
 mod submission;
+#[cfg(test)]
+mod tests;
 
-pub use blobs::{has_blob, store_blob};
+pub use content::{Batch, Content, Outline, join, store_batch};
 pub use error::PackageError;
+pub use judgement::Judgement;
 pub use names::{check_package_name, check_upload_paths};
-pub use queue::{MAX_ATTEMPTS, MAX_WAITING, begin_attempt, conclude, enqueue, next_deployment};
+pub use queue::{MAX_ATTEMPTS, MAX_WAITING, begin_attempt, enqueue, next_deployment};
 pub use queue::{needs_reload, stages_for};
 pub use records::{Action, Deployment, MainFile, Mode, Package, Stage, StageKey, Verdict};
 pub use records::{Difference, Report, Tally};
 pub use stages::{Upload, begin_stage, create_package, delete_package, delete_stage};
-pub use stages::{abandoned_uploads, finish_stage, stages_of};
-pub use submission::{Fingerprint, Wanted, record_submission, submission_wanted};
+pub use stages::{abandoned_uploads, discard_upload, finish_stage, stages_of};
+pub use submission::{
+    Fingerprint, Wanted, finish_submission, record_submission, submission_wanted,
+};
 
 tables! {
     packages,

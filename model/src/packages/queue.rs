@@ -43,7 +43,15 @@ pub fn enqueue(txn: &mut Txn, action: Action) -> Result<u64, PackageError> {
     }
     let id = txn.table::<Deployment>().iter().next_back().map_or(1, |last| last.id + 1);
     let (author, queued) = (txn.actor().cloned(), txn.now());
-    txn.put(Deployment { id, action, author, queued, attempts: 0, verdict: None });
+    txn.put(Deployment {
+        id,
+        action,
+        author,
+        submitters: vec![],
+        queued,
+        attempts: 0,
+        verdict: None,
+    });
     Ok(id)
 }
 
@@ -69,7 +77,7 @@ pub fn stages_for(world: &World, action: &Action) -> Result<Vec<Arc<Stage>>, Pac
 
 /// Gives the next deployment its verdict; `tally` is present if the configuration was valid.
 /// For one that goes live, the caller changes the objects in this same transaction.
-pub fn conclude(txn: &mut Txn, tally: Option<Tally>, report: &Report) {
+pub(super) fn conclude(txn: &mut Txn, tally: Option<Tally>, report: &Report) {
     let Some(deployment) = next_deployment(txn).cloned() else { return };
     let content = report.encode();
     let verdict = Verdict {
@@ -84,6 +92,7 @@ pub fn conclude(txn: &mut Txn, tally: Option<Tally>, report: &Report) {
 
     if verdict.accepted {
         switch_stages(txn, &deployment.action);
+        super::submission::record_accepted(txn, &deployment);
     }
     if let Action::Stage(key, mode) = &deployment.action {
         judge_stage(txn, key, *mode, verdict);

@@ -1,11 +1,11 @@
 //! The records of packages, stages and deployments.
 
-use std::collections::BTreeMap;
-
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::blobs;
+use super::{Outline, blobs, join};
 use crate::codec::{self, DecodeError};
+use crate::compile::Input;
 use crate::{BlobId, Dict, ObjectKey, Record, Str, Timestamp, World};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,7 +45,7 @@ pub struct Stage {
     pub created: Timestamp,
     /// The revision that began it, which orders the stages of a package.
     pub revision: u64,
-    pub files: BTreeMap<Str, BlobId>,
+    pub files: Outline,
     /// Present in the stages of `_etc` only.
     pub main: Option<MainFile>,
     /// Whether the content of all files has arrived.
@@ -62,8 +62,21 @@ impl Stage {
         self.complete && !self.trial
     }
 
+    /// The stage as the compiler takes it. `read` fetches one blob.
+    pub fn input<E>(&self, mut read: impl FnMut(&BlobId) -> Result<Bytes, E>) -> Result<Input, E> {
+        let mut files = std::collections::BTreeMap::new();
+        for (path, pieces) in &self.files {
+            files.insert(path.clone(), join(pieces, &mut read)?);
+        }
+        Ok(Input { package: self.key.package.clone(), files, main: self.main.clone() })
+    }
+
     pub(super) fn blobs(&self) -> impl Iterator<Item = BlobId> {
-        self.files.values().copied().chain(self.verdict.as_ref().map(|verdict| verdict.report))
+        self.files
+            .values()
+            .flatten()
+            .copied()
+            .chain(self.verdict.as_ref().map(|verdict| verdict.report))
     }
 }
 
@@ -99,6 +112,8 @@ pub struct Deployment {
     pub id: u64,
     pub action: Action,
     pub author: Option<Str>,
+    /// The members whose `--config` this is.
+    pub submitters: Vec<Str>,
     pub queued: Timestamp,
     /// How many times a leader has begun on it.
     pub attempts: u32,

@@ -1,17 +1,16 @@
 //! Creating and deleting packages and stages.
 //!
 //! A stage arrives in steps, so that a large upload does not hold up other writes:
-//! [`begin_stage`] names its files, [`super::store_blob`] brings their content a few at a time,
+//! [`begin_stage`] names its files, [`super::store_batch`] brings their content a few at a time,
 //! and [`finish_stage`] makes it visible and queues it.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Action, MainFile, Mode, Package, PackageError, Stage, StageKey};
+use super::{Action, MainFile, Mode, Outline, Package, PackageError, Stage, StageKey};
 use super::{blobs, check_package_name, check_upload_paths, enqueue, queue};
-use crate::{BlobId, ETC_PACKAGE, Str, Timestamp, Txn, World};
+use crate::{ETC_PACKAGE, Str, Timestamp, Txn, World};
 
 /// An upload that is not finished by now never will be.
 const UPLOAD_SECONDS: f64 = 600.0;
@@ -22,7 +21,7 @@ const KEPT_MAIN_STAGES: usize = 20;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Upload {
     pub package: Str,
-    pub files: BTreeMap<Str, BlobId>,
+    pub files: Outline,
     /// Given for `_etc`, and for no other package.
     pub main: Option<MainFile>,
     pub mode: Mode,
@@ -73,7 +72,10 @@ pub fn begin_stage(txn: &mut Txn, upload: Upload) -> Result<StageKey, PackageErr
     } else {
         check_package_name(&package)?;
         check_upload_paths(files.keys())?;
-        txn.get::<Package>(&package).ok_or_else(|| PackageError::NoPackage(package.clone()))?;
+        // A dry run may ask what a new package would do.
+        if txn.get::<Package>(&package).is_none() && mode != Mode::Preview {
+            return Err(PackageError::NoPackage(package));
+        }
     }
     queue::check_room(txn)?;
     let key = StageKey::new(package, txn.new_uuid());
@@ -93,7 +95,9 @@ pub fn begin_stage(txn: &mut Txn, upload: Upload) -> Result<StageKey, PackageErr
 /// Queues a stage whose files have all arrived, and returns the id of its deployment.
 pub fn finish_stage(txn: &mut Txn, key: &StageKey, mode: Mode) -> Result<u64, PackageError> {
     let stage = txn.get::<Stage>(key).ok_or_else(|| PackageError::NoStage(key.name.clone()))?;
-    if let Some((path, _)) = stage.files.iter().find(|(_, id)| !blobs::has_blob(txn, **id)) {
+    if let Some((path, _)) =
+        stage.files.iter().find(|(_, ids)| ids.iter().any(|id| !blobs::has_blob(txn, *id)))
+    {
         return Err(PackageError::Incomplete(path.clone()));
     }
     let stage = Stage { complete: true, ..Stage::clone(stage) };
@@ -130,9 +134,10 @@ pub(super) fn drop_stage(txn: &mut Txn, key: &StageKey) {
 }
 
 pub(super) fn prune_main_stages(txn: &mut Txn) {
-    let stages = stages_of(txn, &ETC_PACKAGE);
+    let mut stages = stages_of(txn, &ETC_PACKAGE);
+    stages.retain(|stage| stage.is_listed());
     for stage in &stages[..stages.len().saturating_sub(KEPT_MAIN_STAGES)] {
-        if stage.complete && check_deletable(txn, &stage.key).is_ok() {
+        if check_deletable(txn, &stage.key).is_ok() {
             drop_stage(txn, &stage.key);
         }
     }
@@ -143,4 +148,11 @@ pub fn abandoned_uploads(world: &World, now: Timestamp) -> Vec<StageKey> {
     let unfinished = world.table::<Stage>().iter().filter(|stage| !stage.complete);
     let abandoned = unfinished.filter(|stage| now.seconds_since(stage.created) > UPLOAD_SECONDS);
     abandoned.map(|stage| stage.key.clone()).collect()
+}
+
+/// Drops a stage that never became complete.
+pub fn discard_upload(txn: &mut Txn, key: &StageKey) {
+    if txn.get::<Stage>(key).is_some_and(|stage| !stage.complete) {
+        drop_stage(txn, key);
+    }
 }
