@@ -25,6 +25,7 @@ pub struct Client {
 impl Client {
     pub fn new(address: SocketAddr) -> Result<Self> {
         // It is an error only if a provider is installed already.
+        #[expect(deprecated, reason = "the provider that the product uses")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let http = reqwest::Client::builder()
             .tls_danger_accept_invalid_certs(true)
@@ -246,6 +247,8 @@ pub struct Status {
     #[serde(rename = "self")]
     pub own: OwnStatus,
     pub members: Vec<MemberStatus>,
+    #[serde(default)]
+    pub alarms: Vec<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -11,12 +11,12 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
-use futures_util::future::try_join_all;
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
 use super::{
-    client::{ADMIN_PASSWORD, Client, Status},
+    agreement,
+    client::{ADMIN_PASSWORD, Client},
     command::{Quorate, build_dir, quorate},
     network::Network,
     node::Node,
@@ -79,6 +79,7 @@ impl ClusterBuilder {
         let mut cluster = Cluster {
             _seat: seat::take().await?,
             nodes: Vec::new(),
+            quiet: false,
             network: self.network.then(Network::default),
             flags: self.flags,
             env: self.env,
@@ -112,6 +113,7 @@ pub struct Cluster {
     env: BTreeMap<String, OsString>,
     folder: TempDir,
     logs: PathBuf,
+    quiet: bool,
     _seat: Seat,
 }
 
@@ -182,7 +184,7 @@ impl Cluster {
             .current_dir(self.dir())
             .env("QUORATE_URL", self.client(node).url())
             .env("QUORATE_PASSWORD", ADMIN_PASSWORD)
-            .env("QUORATE_CA", self.nodes[node].data_dir.join("ca.crt"))
+            .env("QUORATE_CA", self.nodes[node].ca_file())
     }
 
     /// The nodes that were started and are not paused.
@@ -204,19 +206,7 @@ impl Cluster {
 
     /// Waits until these nodes follow one of them, as one side of a partition may.
     pub async fn leader_among(&self, nodes: &[usize]) -> Result<usize> {
-        eventually("the nodes agree on a leader", || async {
-            let leaders: Vec<_> =
-                self.statuses(nodes).await?.into_iter().map(|status| status.leader).collect();
-            let agreed = |node: &&usize| {
-                leaders.iter().all(|name| name.as_ref() == Some(&self.nodes[**node].name))
-            };
-            nodes
-                .iter()
-                .find(agreed)
-                .copied()
-                .with_context(|| format!("nodes {nodes:?} follow {leaders:?}"))
-        })
-        .await
+        Ok(nodes[agreement::leader(&self.clients(nodes)).await?])
     }
 
     pub async fn follower(&self) -> Result<usize> {
@@ -225,25 +215,11 @@ impl Cluster {
 
     /// Waits until all running nodes are at one revision, and returns the digest that they must share.
     pub async fn converged(&self) -> Result<String> {
-        let mut statuses = eventually("the nodes reach one revision", || async {
-            let statuses = self.statuses(&self.running()).await?;
-            let revisions: Vec<_> = statuses.iter().map(|status| status.own.revision).collect();
-            ensure!(
-                revisions.windows(2).all(|pair| pair[0] == pair[1]),
-                "revisions are {revisions:?}"
-            );
-            Ok(statuses)
-        })
-        .await?;
-        ensure!(
-            statuses.windows(2).all(|pair| pair[0].own.digest == pair[1].own.digest),
-            "{statuses:#?}"
-        );
-        Ok(statuses.pop().context("no node is running")?.own.digest)
+        agreement::digest(&self.clients(&self.running())).await
     }
 
-    async fn statuses(&self, nodes: &[usize]) -> Result<Vec<Status>> {
-        try_join_all(nodes.iter().map(|node| async { self.client(*node).status().await })).await
+    pub fn clients(&self, nodes: &[usize]) -> Vec<Client> {
+        nodes.iter().map(|node| self.client(*node)).collect()
     }
 
     /// Lays out one more node, with the others as its peers, and does not start it.
@@ -383,6 +359,11 @@ impl Cluster {
         self.signal(node, Signal::SIGCONT)
     }
 
+    /// Drops the cluster without showing its logs, for programs whose output no test runner hides.
+    pub fn finish_quietly(mut self) {
+        self.quiet = true;
+    }
+
     /// Kills a node and deletes its data directory.
     pub fn wipe(&mut self, node: usize) -> Result<()> {
         self.kill(node);
@@ -399,7 +380,9 @@ impl Drop for Cluster {
             let log = node.log();
             let lines: Vec<_> = log.lines().collect();
             let end = lines[lines.len().saturating_sub(LOG_LINES_SHOWN)..].join("\n");
-            eprintln!("---- end of {}/{}.log\n{end}", self.logs.display(), node.name);
+            if !self.quiet {
+                eprintln!("---- end of {}/{}.log\n{end}", self.logs.display(), node.name);
+            }
             panicked |= log.contains(" panicked at ");
         }
         assert!(
@@ -411,7 +394,7 @@ impl Drop for Cluster {
 }
 
 /// An empty folder named after the running test, with a number from its second cluster on.
-fn fresh_log_folder() -> Result<PathBuf> {
+pub fn fresh_log_folder() -> Result<PathBuf> {
     static USED: Mutex<BTreeMap<String, u32>> = Mutex::new(BTreeMap::new());
     let test = std::thread::current().name().unwrap_or("unnamed").replace("::", ".");
     let mut used = USED.lock().unwrap_or_else(PoisonError::into_inner);

@@ -31,7 +31,7 @@ pub fn binary() -> Result<PathBuf> {
 }
 
 /// The binary with none of the developer's own Quorate settings.
-pub(super) fn clean_command() -> Result<Command> {
+pub fn clean_command() -> Result<Command> {
     let mut command = Command::new(binary()?);
     for (name, _) in
         std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"QUORATE_"))

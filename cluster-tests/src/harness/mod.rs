@@ -1,5 +1,6 @@
 //! Real `quorate` processes on loopback, and the means to drive and disturb them.
 
+pub mod agreement;
 pub mod client;
 pub mod cluster;
 pub mod command;

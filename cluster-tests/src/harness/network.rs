@@ -21,7 +21,7 @@ use tokio::{
     runtime::Runtime,
     sync::{mpsc, watch},
     task::JoinSet,
-    time::{Instant, sleep_until},
+    time::{Instant, sleep, sleep_until},
 };
 
 use super::{port::Port, socket_owner};
@@ -46,6 +46,8 @@ pub struct Link {
     pub delay: Duration,
     /// The share of segments that are lost, from 0 to 1.
     pub loss: f64,
+    /// A limit on the speed of each connection.
+    pub bytes_per_second: Option<u32>,
 }
 
 #[derive(Debug, Default)]
@@ -177,6 +179,9 @@ impl Relay {
             let mut buffer = vec![0; SEGMENT_BYTES];
             while let Ok(length @ 1..) = reader.read(&mut buffer).await {
                 let link = self.state.borrow().link(from, to);
+                if let Some(rate) = link.bytes_per_second {
+                    sleep(Duration::from_secs_f64(length as f64 / f64::from(rate))).await;
+                }
                 let resend =
                     if fastrand::f64() < link.loss { RESEND_AFTER } else { Duration::ZERO };
                 sender

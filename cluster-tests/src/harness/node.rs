@@ -79,6 +79,11 @@ impl Node {
         self.relay.unwrap_or(self.peer_address())
     }
 
+    /// The cluster's CA certificate, which the node exports once it is a member.
+    pub fn ca_file(&self) -> PathBuf {
+        self.data_dir.join("ca.crt")
+    }
+
     pub fn pid(&self) -> Option<u32> {
         self.process.as_ref().map(Process::pid)
     }

@@ -1,10 +1,12 @@
 //! Scenarios on real processes. They run the `quorate` binary that `cargo build` last made.
 
 mod api;
+mod chaos;
 mod config;
 mod console;
 mod monitoring;
 mod operations;
 mod packages;
+mod peer_port;
 mod replication;
 mod workers;
