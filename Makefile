@@ -1,0 +1,61 @@
+# `make help` lists the targets. All share cargo's dev profile, so RocksDB compiles once.
+
+CARGO ?= cargo
+BUILD := $(or $(CARGO_TARGET_DIR),target)
+BINARY := $(BUILD)/debug/quorate
+VENV := $(BUILD)/venv
+PYTHON_FILES = $(wildcard cluster-tests/clients/*.py)
+
+# Cluster tests mostly wait, and the harness limits how many run at once.
+TEST_THREADS ?= 8
+CONFORMANCE ?= ../shared/conformance/run
+SUITES ?= objects permissions language config actions events checks introspection
+DURATION ?= 60
+
+.PHONY: help run test test-clients chaos chaos-local conformance lint build packages
+.NOTPARALLEL:
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+run: build ## Start three members on this machine with the example site
+	$(BINARY) dev
+
+test: build ## Run the unit tests, the tests on real processes and a short chaos run
+	$(CARGO) test --workspace --locked --no-fail-fast -- --test-threads $(TEST_THREADS)
+
+test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
+	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_icinga2apic.py -v
+
+CHAOS = $(BUILD)/debug/chaos --seconds $(DURATION) $(if $(SEED),--seed $(SEED)) $(if $(FAULTS),--faults $(FAULTS))
+
+chaos: build ## Inject faults into the compose cluster: DURATION=seconds SEED=n FAULTS=a,b
+	base=$$(scripts/base-image) && $(CHAOS) --compose-on "$$base"
+
+chaos-local: build ## The same on local processes, without Docker
+	$(CHAOS)
+
+conformance: build ## Compare three members with Icinga's recorded answers: CONFORMANCE=runner
+	$(CONFORMANCE) --server $(BINARY) --nodes 3 $(SUITES)
+
+lint: packages $(VENV)/ready ## Run rustfmt, clippy, ruff, mypy and shellcheck
+	@scripts/need shellcheck
+	$(CARGO) fmt --all --check
+	$(VENV)/bin/ruff format --check $(PYTHON_FILES)
+	$(VENV)/bin/ruff check $(PYTHON_FILES)
+	$(VENV)/bin/mypy --strict $(PYTHON_FILES)
+	shellcheck .ci/run scripts/*
+	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+
+build: packages ## Build target/debug/quorate
+	@test -e $(BINARY) || echo 'The first build compiles RocksDB and is long: about 35 minutes on two cores, 10 on eight.'
+	$(CARGO) build --workspace --locked
+
+packages:
+	@scripts/need g++ libclang-dev monitoring-plugins-basic
+
+$(VENV)/ready: cluster-tests/clients/requirements.txt
+	@python3 -c 'import ensurepip' 2>/dev/null || scripts/need python3-venv
+	python3 -m venv --clear $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
