@@ -1,0 +1,1 @@
+//! The routes that describe the cluster: types, templates, variables and status.
