@@ -17,7 +17,7 @@ RUN if [ -n "$BINARY" ]; then cp "$BINARY" /quorate; \
 
 FROM ${BASE_IMAGE}
 RUN { dpkg -s monitoring-plugins-basic >/dev/null 2>&1 \
-      || { apt-get update && apt-get install -y --no-install-recommends monitoring-plugins-basic libcap2-bin \
+      || { apt-get update && apt-get install -y --no-install-recommends monitoring-plugins-basic \
            && rm -rf /var/lib/apt/lists/*; }; } \
     && useradd --system --uid 5665 --user-group --home-dir /var/lib/quorate --shell /usr/sbin/nologin quorate \
     && install -d -o quorate -g quorate -m 700 /var/lib/quorate /var/lib/quorate-token
