@@ -142,6 +142,11 @@ impl Call {
         &self.head.headers
     }
 
+    /// For a response that outlasts one World, and checks the caller again in later ones.
+    pub fn proof(&self) -> &Proof {
+        &self.proof
+    }
+
     /// As it came, with its escapes.
     pub fn path(&self) -> &str {
         self.head.uri.path()
@@ -257,14 +262,12 @@ impl Call {
         R: FnOnce(&mut Txn, &Caller, Vec<Arc<Object>>) -> Result<T, Failure> + Send + 'static,
     {
         self.lead().await?;
-        // A filter runs here, off the sequencer, which then looks only at what has changed since.
-        let selection = if targets.has_filter() {
+        let mut selection = Selection::new(targets, permission);
+        if !selection.is_quick(&self.local.world, &self.local.caller, now()) {
             let Reading { world, caller } = self.read_confirmed().await?;
-            let prepare = move || Selection::prepare(targets, permission, &world, &caller, now());
-            self.api.compute(prepare).await??
-        } else {
-            Selection::new(targets, permission)
-        };
+            selection =
+                self.api.compute(move || selection.prepare(&world, &caller, now())).await??;
+        }
         self.write(move |txn, caller| {
             let objects = selection.finish(txn, caller, txn.now())?;
             rule(txn, caller, objects)

@@ -76,6 +76,15 @@ impl Failure {
         Self(Box::new(Cause::Answered(response)))
     }
 
+    /// Says which part of the request is meant.
+    #[must_use]
+    pub fn prefixed(mut self, part: impl Display) -> Self {
+        if let Cause::Error(error) = &mut *self.0 {
+            error.status = format!("{part}: {}", error.status);
+        }
+        self
+    }
+
     /// Adds the detail that goes into `X-Quorate-Reason`, and into the body under `verbose`.
     #[must_use]
     pub fn because(mut self, reason: impl Display) -> Self {
@@ -131,6 +140,7 @@ impl From<QueryError> for Failure {
     fn from(error: QueryError) -> Self {
         match error {
             QueryError::OverBudget(_) => Self::bad_request(error),
+            QueryError::Overtaken(_) => Self::overloaded(error),
             _ => Self::no_objects(error),
         }
     }

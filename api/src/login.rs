@@ -13,7 +13,7 @@ use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use parking_lot::{Mutex, RwLock};
 use quorate_model::access::{self, Caller, Proof};
-use quorate_model::{Str, World};
+use quorate_model::{Dict, Str, World};
 use ring::digest::{Context, SHA256};
 use tokio::sync::OnceCell;
 
@@ -121,9 +121,9 @@ impl Passwords {
         Ok(None)
     }
 
-    /// Hashes a new password.
-    pub async fn hash(&self, password: Str) -> Result<Str, Failure> {
-        self.hashers.run(move || access::hash_password(&password, secret_bits())).await
+    /// Replaces the password among an ApiUser's attributes by its hash.
+    pub async fn seal(&self, attrs: Dict) -> Result<Dict, Failure> {
+        self.hashers.run(move || access::seal_password(&attrs, secret_bits())).await
     }
 
     /// The user is part of it, or else two unknown names would share a computation, and show it.

@@ -14,6 +14,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::task::TaskTracker;
 
 use self::connection::Connection;
+pub(crate) use self::socket::STALL_TIMEOUT;
 pub use self::tls::{CertificateError, OwnCertificate};
 use crate::Api;
 use crate::front::Front;

@@ -3,6 +3,7 @@
 //! The users are the ApiUser objects and the built-in `admin`. An ApiUser may be called `admin`
 //! too: it then has its own password and its own permissions, and none of the built-in's.
 
+mod objects;
 mod password;
 mod permission;
 
@@ -10,9 +11,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::objects::{Rejection, create, delete, modify, upsert_all};
 pub use self::password::{PASSWORD, PASSWORD_HASH};
 pub use self::password::{hash_password, is_password_hash, seal_password, verify_password};
-pub use self::permission::{Denied, Grant};
+pub use self::permission::{Denied, Grant, Operation};
 use crate::{List, Object, ObjectType, Record, Str, Txn, World};
 
 /// The name of the built-in user, who has all rights.

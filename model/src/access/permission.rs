@@ -1,10 +1,38 @@
 //! Icinga's permissions: patterns such as `objects/query/*`, each perhaps with a filter.
 
-use crate::{Data, Str};
+use crate::{Data, ObjectKey, ObjectType, Str};
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("Missing permission: {0}")]
 pub struct Denied(pub String);
+
+impl Denied {
+    pub(super) fn to(self, object: &ObjectKey) -> Self {
+        Self(format!("{} for {object}", self.0))
+    }
+}
+
+/// What can be done with configuration objects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operation {
+    Query,
+    Create,
+    Modify,
+    Delete,
+}
+
+impl Operation {
+    /// The permission for it on one type.
+    pub fn permission(self, kind: ObjectType) -> String {
+        let prefix = match self {
+            Self::Query => "objects/query/",
+            Self::Create => "objects/create/",
+            Self::Modify => "objects/modify/",
+            Self::Delete => "objects/delete/",
+        };
+        [prefix, kind.name()].concat()
+    }
+}
 
 /// A permission that a caller holds, for all objects or for some.
 #[derive(Clone, Debug, Default, PartialEq)]
