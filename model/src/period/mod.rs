@@ -4,13 +4,14 @@
 //! skips or repeats is read with the offset from before the change.
 
 mod days;
+mod memo;
 mod ranges;
 mod segments;
 #[cfg(test)]
 mod tests;
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use jiff::tz::TimeZone;
 
@@ -51,12 +52,12 @@ pub fn allows(world: &World, object: &Object, attribute: &str, at: Timestamp) ->
 
 /// Whether the period called `name` covers `at`.
 pub fn is_inside(world: &World, name: &Str, at: Timestamp) -> bool {
-    !segments(world, name, at, Timestamp(at.0.saturating_add(1))).is_empty()
+    memo::is_inside(world, name, at)
 }
 
 /// What the period covers between `begin` and `end`: in order, apart, and cut to that window.
 pub fn segments(world: &World, name: &Str, begin: Timestamp, end: Timestamp) -> Vec<Segment> {
-    Combiner { world, window: Segment { begin, end }, known: HashMap::new() }.covered(name, 0)
+    Combiner::new(world, Segment { begin, end }).covered(name, 0)
 }
 
 /// The first moment after `after` at which the period opens or closes, within 400 days.
@@ -86,24 +87,28 @@ struct Combiner<'a> {
     world: &'a World,
     window: Segment,
     known: HashMap<Str, Vec<Segment>>,
+    consulted: Vec<(Str, Option<Arc<Object>>)>,
 }
 
-impl Combiner<'_> {
+impl<'a> Combiner<'a> {
+    fn new(world: &'a World, window: Segment) -> Self {
+        Self { world, window, known: HashMap::new(), consulted: Vec::new() }
+    }
+
     fn covered(&mut self, name: &Str, depth: usize) -> Vec<Segment> {
         if let Some(known) = self.known.get(name) {
             return known.clone();
         }
-        let Some(period) = self.world.find(ObjectType::TimePeriod, name.clone()) else {
-            return Vec::new();
-        };
+        let period = self.world.find(ObjectType::TimePeriod, name);
+        self.consulted.push((name.clone(), period.cloned()));
+        let Some(period) = period else { return Vec::new() };
         let own = segments::merge(Ranges::of(period).between(self.window, time_zone()));
         let own = segments::clip(own, self.window);
-        let combines = ["includes", "excludes"].iter().any(|list| period.attrs.get(list).is_some());
-        if !combines || depth >= MAX_NESTING {
-            return own;
-        }
         // A period that is reached again through itself counts with its own ranges alone.
         self.known.insert(name.clone(), own.clone());
+        if depth >= MAX_NESTING {
+            return own;
+        }
         let included = self.all_in(period, "includes", depth);
         let excluded = self.all_in(period, "excludes", depth);
         let covered = if period.flag("prefer_includes") {

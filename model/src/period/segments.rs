@@ -12,6 +12,10 @@ pub struct Segment {
 }
 
 impl Segment {
+    pub fn contains(self, at: Timestamp) -> bool {
+        self.begin <= at && at < self.end
+    }
+
     pub fn overlaps(self, other: Self) -> bool {
         self.begin < other.end && other.begin < self.end
     }

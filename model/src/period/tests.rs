@@ -155,3 +155,16 @@ fn periods_that_include_each_other_add_up() {
     assert_eq!(next_transition(&world, &"late".into(), seven), Some(utc("2026-01-05T10:00")));
     assert_eq!(next_transition(&world, &"always".into(), seven), None);
 }
+
+#[test]
+fn a_changed_exclusion_counts_at_once() {
+    let work = daily("09:00-17:00").with("excludes", names("break"));
+    let before = world_of(&[("work", work), ("break", daily("12:00-13:00"))]);
+    let mut txn = Txn::new(before.clone(), Context::default());
+    let pause = before.find(ObjectType::TimePeriod, "break").unwrap();
+    txn.put(Object { attrs: daily("13:00-14:00"), ..Object::clone(pause) });
+
+    let noon = utc("2026-01-05T12:00");
+    assert!(!is_inside(&before, &"work".into(), noon));
+    assert!(is_inside(&txn, &"work".into(), noon));
+}
