@@ -78,6 +78,11 @@ impl Class {
         std::iter::successors(Some(self), |class| class.base())
     }
 
+    /// Whether it exists only for other classes to inherit from.
+    pub fn is_abstract(&self) -> bool {
+        self.base.is_some() && Self::all().iter().any(|class| class.base == Some(self.name))
+    }
+
     pub fn fields(&self) -> &[Field] {
         &self.fields
     }

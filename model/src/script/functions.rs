@@ -86,6 +86,13 @@ pub fn describe_template(template: &Template) -> Data {
     ]))
 }
 
+/// A global as the API shows it.
+pub fn describe_variable(name: &Str, value: &Data) -> Data {
+    let kind = if value.is_null() { "Object" } else { value.type_name() };
+    let fields = [("name", name.into()), ("type", kind.into()), ("value", value.clone())];
+    Data::Dict(Dict::from_iter(fields))
+}
+
 fn list<'w>(
     host: &WorldHost,
     caller: &mut Interpreter,

@@ -16,7 +16,7 @@ use quorate_dsl::{self as dsl, Effect, HostType, Interpreter, ObjectName, Value}
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 pub use constants::{VERSION, built_in_globals};
-pub use functions::describe_template;
+pub use functions::{describe_template, describe_variable};
 pub use handle::Handle;
 
 use crate::inventory::{Global, Template};
