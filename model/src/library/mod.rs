@@ -1,5 +1,8 @@
 //! The configuration that is built in, so that a site needs no Icinga installed.
 
+#[cfg(test)]
+mod tests;
+
 use crate::{Data, Dict, Str};
 
 /// Compiled before every configuration: the templates that need no `include`.

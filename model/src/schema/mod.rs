@@ -10,6 +10,8 @@ mod feature_types;
 mod field;
 mod object_type;
 mod references;
+#[cfg(test)]
+mod tests;
 mod validate;
 
 pub use class::Class;

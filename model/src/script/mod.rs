@@ -7,6 +7,8 @@ mod constants;
 mod functions;
 mod handle;
 mod instance;
+#[cfg(test)]
+mod tests;
 
 use std::cell::Cell;
 use std::rc::Rc;
