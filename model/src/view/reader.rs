@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 
 use super::View;
+use crate::exec::schedule;
 use crate::monitor::{self, Checkable};
 use crate::schema::{self, Field};
 use crate::{Data, Dict, List, Object, ObjectType, Timestamp, period};
@@ -49,10 +50,13 @@ impl<'a> Reader<'a> {
 
     /// `None` leaves an attribute at the default that the schema gives it.
     fn run_time(&self, name: &str) -> Option<Data> {
-        let (View { world, .. }, object) = (self.view, self.object);
+        let (View { world, now }, object) = (self.view, self.object);
         match (object.kind(), name) {
             (_, "version") => object.modification.as_ref().map(|change| change.at.into()),
             (_, "original_attributes") => object.original_attributes().map(Data::Dict),
+            (ObjectType::Host | ObjectType::Service, "next_check") => {
+                Some(schedule::expected_check(world, object, now).into())
+            }
             (ObjectType::Host | ObjectType::Service, _) => {
                 self.checkable.get_or_init(|| Checkable::new(world, object)).attribute(name)
             }

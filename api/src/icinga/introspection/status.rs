@@ -10,9 +10,6 @@ use super::dict;
 use super::listing::{Listing, Wanted};
 use crate::{Api, Call, Failure, now};
 
-/// The members' zone, unless a configured one lists them.
-const ROOT_ZONE: &str = "master";
-
 type Report = fn(&Api, &World) -> Component;
 
 const COMPONENTS: [(&str, Report); 4] = [
@@ -133,8 +130,7 @@ const JSON_RPC_FIGURES: [&str; 6] = [
 fn zones(world: &World, cluster: &Status) -> Data {
     let members: Vec<Str> = cluster.members.iter().map(|it| it.name.as_str().into()).collect();
     let placement = Placement::new(world, &members);
-    let root = world.objects(ObjectType::Zone).find(|zone| placement.is_root_zone(zone.name()));
-    let root_name = root.map_or(ROOT_ZONE, |zone| zone.name());
+    let root_name: &str = placement.root_zone();
     let describe = |endpoints: List, parent: &str, connected: bool| {
         dict([
             ("client_log_lag", 0.into()),
