@@ -61,16 +61,19 @@ struct Shared {
     bodies: body::Allowance,
     workers: work::Workers,
     metrics: metrics::Metrics,
+    check_rates: icinga::CheckRates,
 }
 
 impl Api {
     pub fn new(cluster: Cluster, node: cluster::Node, options: Options) -> Self {
+        let stopping = CancellationToken::new();
         Self(Arc::new(Shared {
+            check_rates: icinga::CheckRates::watch(cluster.clone(), stopping.clone()),
             cluster,
             node,
             options,
             started: now(),
-            stopping: CancellationToken::new(),
+            stopping,
             passwords: login::Passwords::default(),
             bodies: body::Allowance::default(),
             workers: work::Workers::default(),

@@ -9,6 +9,7 @@ mod packages;
 
 use axum::Router;
 
+pub(crate) use self::introspection::CheckRates;
 use crate::Api;
 
 pub(crate) fn routes() -> Router<Api> {

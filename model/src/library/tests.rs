@@ -6,7 +6,8 @@ use crate::{Context, ObjectType};
 
 /// The command line of a host with this body, from the plugin's file name on.
 fn command_line(body: &str) -> String {
-    let site = Site::with(&format!("include <itl>\ninclude <plugins>\nobject Host \"x\" {{ {body} }}"));
+    let site =
+        Site::with(&format!("include <itl>\ninclude <plugins>\nobject Host \"x\" {{ {body} }}"));
     let host = site.world.find(ObjectType::Host, "x").unwrap();
     let task = Task::check(&site.world, host, &Arc::new(Runner::default()), Context::default());
     let Ok(Step::Spawn(invocation)) = task.and_then(Task::prepare) else { panic!("{body}") };

@@ -17,9 +17,11 @@ const SURROUNDINGS: &str = r#"
 
 const HOST: &str = r#"Host "x" { import "plain""#;
 const COMMAND: &str = r#"CheckCommand "x" { command = [ "p" ]"#;
-const NOTIFICATION: &str = r#"Notification "x" { host_name = "web"; command = "say"; users = [ "ann" ]"#;
+const NOTIFICATION: &str =
+    r#"Notification "x" { host_name = "web"; command = "say"; users = [ "ann" ]"#;
 const DEPENDENCY: &str = r#"Dependency "x" { child_host_name = "db"; parent_host_name = "web""#;
-const DOWNTIME: &str = r#"ScheduledDowntime "x" { host_name = "db"; author = "a"; comment = "c"; ranges = { }"#;
+const DOWNTIME: &str =
+    r#"ScheduledDowntime "x" { host_name = "db"; author = "a"; comment = "c"; ranges = { }"#;
 const USER: &str = r#"ApiUser "x" { client_cn = "x""#;
 const ZONE: &str = r#"Zone "x" { global = false"#;
 
@@ -90,7 +92,10 @@ fn odd_values_that_icinga_takes_are_valid() {
 #[test]
 fn all_faults_of_an_object_are_reported_at_once() {
     let log = deploy(HOST, r#"retry_interval = 0; vars = { a = "$", b = "$" }"#).unwrap_err();
-    assert!(["'retry_interval'", "-> 'a'", "-> 'b'"].iter().all(|part| log.contains(part)), "{log}");
+    assert!(
+        ["'retry_interval'", "-> 'a'", "-> 'b'"].iter().all(|part| log.contains(part)),
+        "{log}"
+    );
 }
 
 #[test]

@@ -56,7 +56,8 @@ impl Listing {
                 }
                 let is_absent = |name: &&Str| !shown.iter().any(|entry| name_of(entry) == **name);
                 if let Some(name) = wanted.0.iter().find(is_absent) {
-                    let reason = format!("'{name}' does not exist, or is outside your permissions.");
+                    let reason =
+                        format!("'{name}' does not exist, or is outside your permissions.");
                     return Err(Failure::no_objects(reason));
                 }
                 let mut results = Vec::new();

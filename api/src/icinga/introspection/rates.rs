@@ -11,8 +11,12 @@ use quorate_raft::Cluster;
 use tokio_util::sync::CancellationToken;
 
 /// In the order of [`Counts`].
-const SORTS: [&str; 4] =
-    ["passive_service_checks", "passive_host_checks", "active_service_checks", "active_host_checks"];
+const SORTS: [&str; 4] = [
+    "passive_service_checks",
+    "passive_host_checks",
+    "active_service_checks",
+    "active_host_checks",
+];
 const WINDOWS_MINUTES: [u32; 3] = [1, 5, 15];
 const KEPT_SECONDS: u64 = 15 * 60;
 /// The feed is read in batches, so that counting does not wake a task for each write.
