@@ -18,8 +18,6 @@
 //! # Ok::<(), quorate_dsl::Error>(())
 //! ```
 
-#![allow(dead_code, unused_imports)]
-
 mod analysis;
 mod code;
 mod data;

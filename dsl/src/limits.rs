@@ -1,9 +1,18 @@
 //! The bounds on an evaluation, and the account of what has been spent.
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, Value};
 
 /// Reading or copying this many bytes counts as one step.
 const BYTES_PER_STEP: usize = 64;
+/// About what an error costs to make, in steps.
+const STEPS_PER_FAILURE: usize = 50;
+
+// About what values take, beyond the bytes of their text.
+const TEXT_BYTES: usize = 16;
+const ARRAY_BYTES: usize = 64;
+const ITEM_BYTES: usize = size_of::<Value>();
+const DICTIONARY_BYTES: usize = 256;
+const ENTRY_BYTES: usize = 48;
 
 /// What an interpreter may spend. A run is one call from outside, with all that it calls in turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,8 +83,50 @@ impl Budget {
         self.scan(bytes)
     }
 
-    /// Takes back what was paid for memory that is now free.
-    pub fn release(&mut self, bytes: usize) {
+    pub fn allocate_text(&mut self, bytes: usize) -> Result<()> {
+        self.allocate(bytes.saturating_add(TEXT_BYTES))
+    }
+
+    /// Pays for a new array.
+    pub fn allocate_items(&mut self, items: usize) -> Result<()> {
+        self.allocate(items.saturating_mul(ITEM_BYTES).saturating_add(ARRAY_BYTES))
+    }
+
+    pub fn grow_items(&mut self, items: usize) -> Result<()> {
+        self.allocate(items.saturating_mul(ITEM_BYTES))
+    }
+
+    /// Pays for a new dictionary.
+    pub fn allocate_entries(&mut self, entries: usize) -> Result<()> {
+        self.allocate(entries * ENTRY_BYTES + DICTIONARY_BYTES)
+    }
+
+    pub fn grow_entries(&mut self, entries: usize) -> Result<()> {
+        self.allocate(entries * ENTRY_BYTES)
+    }
+
+    pub fn memory_left(&self) -> usize {
+        self.limits.memory_bytes.saturating_sub(self.memory_bytes)
+    }
+
+    /// Pays for an error that was caught, or a warning.
+    pub fn fail(&mut self) -> Result<()> {
+        self.step(STEPS_PER_FAILURE)
+    }
+
+    /// Drops a value that was overwritten, and takes back its cost if that frees it. Without this,
+    /// `text += more` in a loop would pay for every copy.
+    pub fn discard(&mut self, value: Value) {
+        let bytes = match &value {
+            Value::String(text) if crate::Str::strong_count(text) == Some(1) => {
+                text.len() + TEXT_BYTES
+            }
+            Value::Array(items) => items.own_len().map_or(0, |len| len * ITEM_BYTES + ARRAY_BYTES),
+            Value::Dict(entries) => {
+                entries.own_len().map_or(0, |len| len * ENTRY_BYTES + DICTIONARY_BYTES)
+            }
+            _ => 0,
+        };
         self.memory_bytes = self.memory_bytes.saturating_sub(bytes);
     }
 

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use super::reclaim;
-use crate::{Error, List, Result, Value};
+use crate::{Error, List, Result, Str, Value};
 
 /// An array that all of its clones share.
 #[derive(Clone, Default)]
@@ -82,8 +82,19 @@ impl Array {
         Rc::ptr_eq(&self.0, &other.0)
     }
 
-    pub(crate) fn is_unshared(&self) -> bool {
-        Rc::strong_count(&self.0) == 1
+    /// How many items dropping this handle would free, if it would free the array.
+    pub(crate) fn own_len(&self) -> Option<usize> {
+        match &*self.0.items.borrow() {
+            Items::Own(items) if Rc::strong_count(&self.0) == 1 => Some(items.len()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn contains_text(&self, text: &Str) -> bool {
+        match &*self.0.items.borrow() {
+            Items::Stored(items) => items.iter().any(|item| item.as_str() == Some(text)),
+            Items::Own(items) => items.iter().any(|item| item.as_str() == Some(text)),
+        }
     }
 
     fn with_own<T>(&self, work: impl FnOnce(&mut Vec<Value>) -> T) -> T {

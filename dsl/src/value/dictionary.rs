@@ -123,7 +123,15 @@ impl Dictionary {
         }
     }
 
-    pub(crate) fn is_unshared(&self) -> bool {
+    /// How many entries dropping this handle would free, if it would free the dictionary.
+    pub(crate) fn own_len(&self) -> Option<usize> {
+        match &*self.0.entries.borrow() {
+            Entries::Own(entries) if self.is_unshared() => Some(entries.len()),
+            _ => None,
+        }
+    }
+
+    fn is_unshared(&self) -> bool {
         Rc::strong_count(&self.0) == 1
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::array::Items;
 use super::dictionary::Entries;
 use super::{Callee, Dictionary, Function, Namespace, Space, Value};
-use crate::limits::exceeded;
+use crate::limits::{Budget, exceeded};
 use crate::{Closure, Data, Dict, Error, Host, HostObject, MAX_DATA_DEPTH, ObjectName, Result};
 
 /// The size of a frozen value with all sharing undone, which is what encoding it costs.
@@ -25,34 +25,56 @@ enum Purpose<'a> {
 struct Freezer<'a> {
     purpose: Purpose<'a>,
     bytes: usize,
+    max_bytes: usize,
 }
 
 impl Value {
     /// An immutable copy. It fails on a cycle, on nesting past [`MAX_DATA_DEPTH`], and on a
     /// reference. Parts that came from [`Data`] and were not changed stay shared with it.
     pub fn freeze(&self) -> Result<Data> {
-        Freezer { purpose: Purpose::Storing, bytes: 0 }.value(self, 0)
+        Freezer::new(Purpose::Storing).value(self, 0)
     }
 
     /// As [`Self::freeze`], but the host's objects become dictionaries of their fields.
     pub fn expand(&self, host: &dyn Host) -> Result<Data> {
-        Freezer { purpose: Purpose::Showing(host), bytes: 0 }.value(self, 0)
+        Freezer::new(Purpose::Showing(host)).value(self, 0)
     }
 
     /// Enough of the value to write it as text.
     pub(crate) fn outline(&self) -> Result<Data> {
-        Freezer { purpose: Purpose::Outlining, bytes: 0 }.value(self, 0)
+        Freezer::new(Purpose::Outlining).value(self, 0)
+    }
+
+    pub(crate) fn outline_within(&self, budget: &mut Budget) -> Result<Data> {
+        Ok(self.convert_within(Purpose::Outlining, budget)?.0)
+    }
+
+    /// As [`Self::freeze`], with the size of the result.
+    pub(crate) fn freeze_within(&self, budget: &mut Budget) -> Result<(Data, usize)> {
+        self.convert_within(Purpose::Storing, budget)
+    }
+
+    fn convert_within(&self, purpose: Purpose, budget: &mut Budget) -> Result<(Data, usize)> {
+        let max_bytes = budget.memory_left().min(MAX_FROZEN_BYTES);
+        let mut freezer = Freezer { purpose, bytes: 0, max_bytes };
+        let data = freezer.value(self, 0);
+        budget.allocate(freezer.bytes)?;
+        Ok((data?, freezer.bytes))
     }
 }
 
 impl Dictionary {
     /// As [`Value::freeze`].
     pub fn freeze(&self) -> Result<Dict> {
-        Freezer { purpose: Purpose::Storing, bytes: 0 }.dictionary(self, 0)
+        Freezer::new(Purpose::Storing).dictionary(self, 0)
     }
 }
 
-impl Freezer<'_> {
+impl<'a> Freezer<'a> {
+    fn new(purpose: Purpose<'a>) -> Self {
+        Self { purpose, bytes: 0, max_bytes: MAX_FROZEN_BYTES }
+    }
+
     fn value(&mut self, value: &Value, depth: usize) -> Result<Data> {
         self.count(value.as_str().map_or(0, |text| text.len()))?;
         let placeholder = || {
@@ -79,6 +101,9 @@ impl Freezer<'_> {
                     ),
                 }
             }
+            (Value::Namespace(Namespace(Space::User(members))), _) => {
+                Data::Namespace(self.dictionary(members, depth)?)
+            }
             (_, Purpose::Outlining) | (Value::Reference(_), Purpose::Showing(_)) => placeholder(),
             (Value::Reference(_), _) => return Err(Error::new("A reference cannot be stored.")),
             (Value::Function(Function(Callee::Script(script))), purpose) => {
@@ -90,11 +115,10 @@ impl Freezer<'_> {
                 Data::Function(Arc::new(Closure { code: script.code.clone(), captured }))
             }
             (Value::Function(function), _) => Data::Builtin(function.name()),
-            (Value::Namespace(Namespace(space)), _) => match space {
-                Space::Globals => Data::Library("globals".into()),
-                Space::Library(library) => Data::Library(library.name().into()),
-                Space::User(members) => Data::Namespace(self.dictionary(members, depth)?),
-            },
+            (Value::Namespace(Namespace(Space::Library(library))), _) => {
+                Data::Library(library.name().into())
+            }
+            (Value::Namespace(_), _) => Data::Library("globals".into()),
             (Value::Object(object), purpose) => match (object.name(), purpose) {
                 (Some(name), Purpose::Storing) => Data::Object(Arc::new(ObjectName {
                     type_name: object.type_name().into(),
@@ -163,7 +187,7 @@ impl Freezer<'_> {
 
     fn count(&mut self, text_bytes: usize) -> Result<()> {
         self.bytes += BYTES_PER_VALUE + text_bytes;
-        if self.bytes > MAX_FROZEN_BYTES {
+        if self.bytes > self.max_bytes {
             return Err(exceeded(format!("A value is larger than {} MiB", MAX_FROZEN_BYTES >> 20)));
         }
         Ok(())

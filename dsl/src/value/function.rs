@@ -51,6 +51,14 @@ impl Function {
         }
     }
 
+    pub(crate) fn parameters(&self) -> Vec<Str> {
+        match &self.0 {
+            Callee::Script(script) => script.code.signature().1,
+            Callee::Native(native) => native.parameter_names(),
+            Callee::Host(_) | Callee::Method(_) => Vec::new(),
+        }
+    }
+
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (Callee::Script(a), Callee::Script(b)) => {

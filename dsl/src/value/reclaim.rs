@@ -147,6 +147,18 @@ impl Value {
         })
     }
 
+    /// The containers in this one, each now with an identity by which its changes can be seen.
+    pub(crate) fn open_children(&self) -> Vec<Self> {
+        match self {
+            Self::Array(array) => drop(array.to_vec()),
+            Self::Dict(entries) | Self::Namespace(Namespace(Space::User(entries))) => {
+                drop(entries.entries())
+            }
+            _ => {}
+        }
+        self.children()
+    }
+
     /// The containers in this one that could lead back to it.
     fn children(&self) -> Vec<Self> {
         let container = |value: &&Self| value.is_container();
