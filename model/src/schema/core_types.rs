@@ -383,7 +383,7 @@ fn endpoint() -> Vec<Field> {
 fn api_user() -> Vec<Field> {
     vec![
         config("password", Text).hidden(),
-        config("password_hash", Text).hidden().deprecated(),
+        config("password_hash", Text).hidden().deprecated().must(Rule::PasswordHash),
         config("client_cn", Text),
         config("permissions", Names).must(Rule::Permissions),
     ]

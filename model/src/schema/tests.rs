@@ -65,6 +65,7 @@ fn each_fault_is_named_with_its_attribute() {
         (DOWNTIME, "child_options = 3", "'child_options'"),
         (USER, r#"permissions = [ { permission = "*", filter = "true" } ]"#, "'filter': Invalid"),
         (USER, "permissions = [ { filter = {{ true }} } ]", "'permission' is not set"),
+        (USER, r#"password_hash = "$5$salt$digest""#, "Argon2id"),
         (ZONE, r#"parent = "x""#, "its own ancestor"),
         (ZONE, r#"parent = "everywhere""#, "global zone as its parent"),
         (ZONE, r#"endpoints = [ "peer" ]"#, "more than one zone"),

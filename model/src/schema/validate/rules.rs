@@ -4,7 +4,7 @@ use super::shapes::{self, Shape};
 use super::{Problem, filters};
 use crate::monitor::downtime::Children;
 use crate::schema::coerce::to_number;
-use crate::{Data, Dict, Object, period};
+use crate::{Data, Dict, Object, access, period};
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::schema) enum Rule {
@@ -22,6 +22,7 @@ pub(in crate::schema) enum Rule {
     TimeRanges,
     ChildOptions,
     Permissions,
+    PasswordHash,
 }
 
 impl Rule {
@@ -65,6 +66,11 @@ impl Rule {
             }
             Self::OneOf(allowed) => (!allowed.contains(&value.as_str()?.as_str()))
                 .then(|| format!("Value must be one of {}.", allowed.join(", "))),
+            Self::PasswordHash => {
+                let hash = value.as_str().filter(|hash| !hash.is_empty())?;
+                (!access::is_password_hash(hash))
+                    .then(|| "Value must be an Argon2id hash in PHC format.".into())
+            }
             Self::StateFilter => filters::state_fault(object, value.as_list()?),
             Self::TypeFilter => filters::type_fault(value.as_list()?),
             Self::Times => {
