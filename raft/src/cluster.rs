@@ -1,5 +1,4 @@
 //! The handle through which everything above this crate uses the cluster.
-#![allow(unused_variables, clippy::unimplemented)]
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,105 +7,101 @@ use axum::response::Response;
 use bytes::Bytes;
 use prometheus_client::registry::Registry;
 use quorate_model::{Txn, World};
+use quorate_storage::Store;
 use rustls::pki_types::CertificateDer;
 use rustls::server::ResolvesServerCert;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use tokio::runtime::Handle;
 use tokio::sync::watch;
+use tokio::time::{Instant, sleep, timeout};
 
-use crate::*;
+use crate::enrol::{self, Door};
+use crate::forward::{self, Target};
+use crate::member::Member;
+use crate::membership::{Remove, Transfer};
+use crate::metrics::Exporter;
+use crate::settings::check_name;
+use crate::threads::PeerThread;
+use crate::{
+    Call, Credentials, Leadership, Peer, Position, Settings, Status, Subscription, Written,
+};
+use crate::{FeedError, OperationError, StartError, Stopped, Unavailable, WriteError};
+use crate::{HOLD, MAX_CERTIFICATE_LIFETIME, barrier, handover};
 
-type Store = ();
+/// A write that is not committed after this long is answered as unknown, even with a quorum.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(300);
+/// How long a write in flight waits for its fate after this member has ceased to lead.
+const DEPOSED_GRACE: Duration = Duration::from_millis(2500);
+const WRITE_POLL: Duration = Duration::from_millis(250);
+const READY_TIMEOUT: Duration = Duration::from_secs(2);
+/// Lets the other members learn of the new leader before the old one's connections close.
+const LINGER: Duration = Duration::from_millis(100);
 
-/// A running member. Clones share it.
+/// A running member. Clones share it, and it runs until [`Cluster::shutdown`].
 #[derive(Clone)]
-pub struct Cluster(());
-
-/// What a rule returned, once that is safe to tell.
-#[derive(Debug)]
-pub struct Written<T> {
-    pub value: T,
-    /// The revision that the rule made, or the one it read if it changed nothing.
-    pub revision: u64,
-}
-
-/// The member from which a forwarded request or a call came. Forwarded requests carry it as an
-/// extension, and only then may their headers vouch for a caller.
-#[derive(Clone, Debug)]
-pub struct Peer {
-    pub name: String,
-}
-
-/// A typed request that any member can make of the leader.
-pub trait Call: Serialize + DeserializeOwned + Send + Sync + 'static {
-    /// Names the call on the wire, in lower case and hyphens.
-    const NAME: &'static str;
-    const VERSION: u8 = 1;
-    type Reply: Serialize + DeserializeOwned + Send;
-}
-
-/// A certificate and its private key, in PEM.
-#[derive(Clone)]
-pub struct Credentials {
-    pub certificate: String,
-    pub key: String,
-}
-
-/// The answer to a forwarded request that met [`WriteError::NotLeader`] before it had any effect.
-/// The member that forwarded it then tries the next leader.
-pub fn not_leader_response() -> Response {
-    unimplemented!()
-}
-
-/// Prepares the store of a stopped member to found a new cluster alone, with all that its log
-/// holds. Returns the revision.
-pub fn recover(store: &Store) -> Result<u64, Stopped> {
-    unimplemented!()
-}
-
-/// The name in a certificate that the cluster's authority issued to a client. The TLS handshake
-/// must have verified it. A member's certificate names no client.
-pub fn client_name(certificate: &CertificateDer<'_>) -> Option<String> {
-    unimplemented!()
-}
+pub struct Cluster(pub(crate) Arc<Member>);
 
 impl Cluster {
     /// Restarts the member that `store` holds, or founds or joins a cluster. A new node waits here
     /// for its peers; dropping the future gives up. A store with a snapshot but no identity, as a
     /// restore leaves it, founds a cluster of one in a new epoch.
     pub async fn start(settings: Settings, store: Store) -> Result<Self, StartError> {
-        unimplemented!()
+        settings.check()?;
+        let thread = PeerThread::spawn().map_err(Stopped::internal)?;
+        let give_up = thread.halt.clone().drop_guard();
+        let (application, own_thread) = (Handle::current(), thread.clone());
+        let started = thread.handle.spawn(async move {
+            let door = Arc::new(Door::new(settings.token.clone()).map_err(Stopped::internal)?);
+            let enrolled = enrol::enrol(&settings, &store, &door).await?;
+            let member = Member::start(settings, store, enrolled, own_thread, application).await?;
+            door.open(&member);
+            Ok(Self(member))
+        });
+        let started = started.await.unwrap_or_else(|panic| Err(Stopped::internal(panic).into()));
+        if started.is_ok() {
+            give_up.disarm();
+        } else {
+            drop(give_up);
+            thread.ended().await;
+        }
+        started
     }
+
     pub fn name(&self) -> &str {
-        unimplemented!()
+        &self.0.seat.name
     }
+
     /// Whether `name` was among the founders' names. It is the same on every member.
     pub fn is_founder(&self, name: &str) -> bool {
-        unimplemented!()
+        self.0.identity.charter.founders.contains(name)
     }
+
     pub fn epoch(&self) -> u64 {
-        unimplemented!()
+        self.0.identity.charter.epoch
     }
+
     /// Blobs, history and backups are read here. It holds at least all that the World shows.
     pub fn store(&self) -> &Store {
-        unimplemented!()
+        &self.0.store
     }
 
     /// A World with every write that was answered before this call. Waits up to [`HOLD`].
     pub async fn read(&self) -> Result<Arc<World>, Unavailable> {
-        unimplemented!()
+        barrier::read(&self.0).await
     }
+
     /// This member's own World, which may be stale.
     pub fn local(&self) -> Arc<World> {
-        unimplemented!()
+        self.0.replica.current()
     }
+
     pub fn watch_world(&self) -> watch::Receiver<Arc<World>> {
-        unimplemented!()
+        self.0.replica.world.subscribe()
     }
+
     /// Events after `after`, or from now on. Call [`Cluster::read`] first to start at a point that
     /// follows every answered write.
     pub fn subscribe(&self, after: Option<Position>) -> Result<Subscription, FeedError> {
-        unimplemented!()
+        self.0.replica.feed.subscribe(after)
     }
 
     /// Runs `rule` on the leader's newest World and replicates what it changed. The rule must be
@@ -120,25 +115,50 @@ impl Cluster {
         T: Send + 'static,
         E: Send + 'static,
     {
-        unimplemented!()
+        let mut answer = self.0.sequencer.submit(rule)?;
+        let began = Instant::now();
+        let mut last_led = began;
+        let unknown = |reason: &str| Err(WriteError::Unknown(reason.to_owned()));
+        loop {
+            match timeout(WRITE_POLL, &mut answer).await {
+                // It has waited for a quorum already, and its caller should not begin to wait anew.
+                Ok(Ok(Err(WriteError::NotLeader)))
+                    if began.elapsed() > 2 * WRITE_POLL && !self.0.reaches_quorum() =>
+                {
+                    return Err(self.0.no_quorum(began.elapsed()).into());
+                }
+                Ok(Ok(outcome)) => return outcome,
+                Ok(Err(_)) => return unknown("the member stopped before it was committed"),
+                Err(_) if began.elapsed() > WRITE_TIMEOUT => {
+                    return unknown(&format!("it was not committed within {WRITE_TIMEOUT:?}"));
+                }
+                Err(_) if self.0.leadership.borrow().is_leader => last_led = Instant::now(),
+                Err(_) if last_led.elapsed() > DEPOSED_GRACE => {
+                    return unknown("the leader lost its quorum before it was committed");
+                }
+                Err(_) => {}
+            }
+        }
     }
 
     /// Whether [`Cluster::write`] is worth trying here.
     pub fn is_leader(&self) -> bool {
-        unimplemented!()
+        self.0.sequencer.is_open()
     }
+
     pub fn watch_leadership(&self) -> watch::Receiver<Leadership> {
-        unimplemented!()
+        self.0.leadership.subscribe()
     }
 
     /// Sets the router that runs forwarded requests while this member leads.
     pub fn serve_forwarded(&self, router: axum::Router) {
-        unimplemented!()
+        *self.0.gateway.router.write() = Some(router);
     }
+
     /// Has the leader's router run `request`, even if this member is or becomes the leader. Waits
     /// up to [`HOLD`] for a leader, and repeats only what provably did not run.
     pub async fn forward(&self, request: http::Request<Bytes>) -> Result<Response, WriteError> {
-        unimplemented!()
+        forward::to_leader(&self.0, Target::Api, request).await
     }
 
     /// Sets what this member does with a call while it leads. [`WriteError::NotLeader`] from the
@@ -148,63 +168,105 @@ impl Cluster {
         C: Call,
         F: Future<Output = Result<C::Reply, WriteError>> + Send + 'static,
     {
-        unimplemented!()
+        self.0.gateway.answer(handler);
     }
+
     /// Has the leader answer `call`, under the rules of [`Cluster::forward`].
     pub async fn call_leader<C: Call>(&self, call: &C) -> Result<C::Reply, WriteError> {
-        unimplemented!()
+        forward::call_leader(&self.0, call).await
     }
 
     pub fn status(&self) -> Status {
-        unimplemented!()
+        self.0.status()
     }
+
     /// Succeeds if this member is a voter, has quorum and has caught up; else says what is missing.
     pub async fn ready(&self) -> Result<(), String> {
-        unimplemented!()
+        let member = &self.0;
+        if member.is_retiring() || member.stopping.is_cancelled() {
+            return Err(Unavailable::Stopping.to_string());
+        }
+        if !member.roster().is_voter(member.id) {
+            return Err("this member is a learner, and is still catching up".to_owned());
+        }
+        if member.route().is_none() {
+            return Err(member.no_quorum(Duration::ZERO).to_string());
+        }
+        let behind = Err(Unavailable::Behind { waited: READY_TIMEOUT });
+        let read = timeout(READY_TIMEOUT, self.read()).await.unwrap_or(behind);
+        read.map(drop).map_err(|error| error.to_string())
     }
+
+    /// Adds metrics whose names begin with `raft_`.
     pub fn register_metrics(&self, registry: &mut Registry) {
-        unimplemented!()
+        registry.register_collector(Box::new(Exporter(Arc::downgrade(&self.0))));
     }
 
     /// The member's current certificate, for the API port. It follows renewals.
     pub fn server_certificate(&self) -> Arc<dyn ResolvesServerCert> {
-        unimplemented!()
+        self.0.peers.tls.certificate.clone()
     }
+
     /// The certificate of the cluster's authority.
     pub fn authority(&self) -> CertificateDer<'static> {
-        unimplemented!()
+        self.0.authority.certificate.clone()
     }
+
     pub fn authority_pem(&self) -> String {
-        unimplemented!()
+        self.0.identity.charter.authority.certificate_pem.clone()
     }
+
     pub fn issue_client_certificate(
         &self,
         name: &str,
         lifetime: Duration,
     ) -> Result<Credentials, OperationError> {
-        unimplemented!()
+        check_name(name).map_err(OperationError::Refused)?;
+        if lifetime.is_zero() || lifetime > MAX_CERTIFICATE_LIFETIME {
+            let days = MAX_CERTIFICATE_LIFETIME.as_secs() / (24 * 3600);
+            return Err(OperationError::Refused(format!(
+                "a certificate can last from 1 to {days} days"
+            )));
+        }
+        let issued = self.0.authority.issue_to_client(name, lifetime);
+        issued.map_err(|error| WriteError::Internal(error.to_string()).into())
     }
 
     /// Removes a member for good, from any member.
     pub async fn remove_member(&self, name: &str) -> Result<(), OperationError> {
-        unimplemented!()
+        self.call_leader(&Remove { name: name.to_owned() }).await?
     }
+
     /// Moves leadership to `name`, or to the best follower. Returns the new leader's name.
     pub async fn transfer_leadership(&self, name: Option<&str>) -> Result<String, OperationError> {
-        unimplemented!()
+        self.call_leader(&Transfer { to: name.map(String::from) }).await?
     }
 
     /// The first step of a shutdown: hands leadership over and seeks it no more. Reads and
     /// forwarding go on working, so drain the API after this and before [`Cluster::shutdown`].
     pub async fn retire(&self) {
-        unimplemented!()
+        let member = &self.0;
+        member.begin_retiring();
+        let _turn = member.operation.lock().await;
+        if self.is_leader() && member.roster().voters().count() > 1 {
+            match handover::hand_over(member, None).await {
+                Ok(_) => sleep(LINGER).await,
+                Err(error) => tracing::info!("stopping without a handover: {error}"),
+            }
+        }
     }
+
     /// Retires, finishes forwarded requests, syncs and stops.
     pub async fn shutdown(&self) {
-        unimplemented!()
+        self.retire().await;
+        drop(timeout(HOLD, self.0.gateway.drain()).await);
+        self.0.stop(Stopped::Shutdown);
+        self.stopped().await;
     }
+
     /// Waits until the member has stopped, by itself or through [`Cluster::shutdown`].
     pub async fn stopped(&self) -> Stopped {
-        unimplemented!()
+        self.0.thread.ended().await;
+        self.0.stop_reason.get().cloned().unwrap_or(Stopped::Shutdown)
     }
 }

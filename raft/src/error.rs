@@ -6,16 +6,21 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::replica::ApplyError;
+
 /// Nothing was read or written, and trying again is safe.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Unavailable {
     #[error(
-        "no quorum: found no leader that a majority confirms within {waited:?}; \
+        "no quorum: found no leader that a majority confirms within {waited:.1?}; \
          this member reaches {reachable} of {voters} voting members"
     )]
     NoQuorum { waited: Duration, reachable: usize, voters: usize },
     #[error("this member has not caught up with the leader within {waited:?}")]
     Behind { waited: Duration },
+    /// The leader is alive, so [`crate::Cluster::forward`] can still have it answer.
+    #[error("this member is behind, and is cut off from the leader that could bring it up to date")]
+    CutOff,
     #[error("this member is stopping")]
     Stopping,
 }
@@ -75,6 +80,24 @@ pub enum Stopped {
     Storage(String),
     #[error("the member stopped on an internal error: {0}")]
     Internal(String),
+}
+
+impl Stopped {
+    pub(crate) fn internal(cause: impl ToString) -> Self {
+        Self::Internal(cause.to_string())
+    }
+}
+
+impl From<quorate_storage::Error> for Stopped {
+    fn from(error: quorate_storage::Error) -> Self {
+        Self::Storage(error.to_string())
+    }
+}
+
+impl From<ApplyError> for Stopped {
+    fn from(error: ApplyError) -> Self {
+        Self::Storage(error.to_string())
+    }
 }
 
 /// Why a subscription ended. It never skips an event instead.

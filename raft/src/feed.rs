@@ -51,9 +51,18 @@ impl Events {
 
 /// What one revision adds to the feed.
 pub(crate) struct Revision {
-    pub number: u64,
-    pub events: Arc<[Event]>,
-    pub bytes: usize,
+    number: u64,
+    events: Arc<[Event]>,
+    bytes: usize,
+}
+
+impl Revision {
+    /// `change_bytes`, the size of the encoded change, stands in for what the events point to.
+    pub fn new(number: u64, events: Vec<Event>, change_bytes: usize) -> Option<Self> {
+        // Counted in full, one deploy would push out events that nobody has had time to read.
+        let bytes = (size_of_val(&events[..]) + change_bytes).min(FEED_BYTES / 4);
+        (!events.is_empty()).then(|| Self { number, events: events.into(), bytes })
+    }
 }
 
 struct Ring {
@@ -87,7 +96,6 @@ impl Feed {
             ring.latest = latest;
             ring.bytes += revisions.iter().map(|revision| revision.bytes).sum::<usize>();
             ring.revisions.extend(revisions);
-            // The oldest does not count, so that one huge revision is not gone before it is read.
             while let Some(oldest) =
                 ring.revisions.pop_front_if(|oldest| ring.bytes - oldest.bytes > FEED_BYTES)
             {
@@ -159,5 +167,54 @@ impl Subscription {
         self.after = Position::end_of(ring.epoch, next.number);
         let first = Position { ordinal, ..self.after };
         Ok(Some(Events { first, all: Arc::clone(&next.events) }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::rig::event;
+
+    fn add(feed: &Feed, number: u64, events: usize, bytes: usize) {
+        let revision = Revision::new(number, vec![event("host"); events], bytes);
+        feed.extend(revision.into_iter().collect(), number);
+    }
+
+    fn drain(subscription: &mut Subscription) -> Result<Vec<(u64, u32)>, FeedError> {
+        let mut positions = Vec::new();
+        while let Some(events) = subscription.try_next()? {
+            positions.extend(events.with_positions().map(|(at, _)| (at.revision, at.ordinal)));
+        }
+        Ok(positions)
+    }
+
+    #[test]
+    fn a_subscription_resumes_in_the_middle_of_a_revision() {
+        let feed = Feed::new(1, 4);
+        [(5, 3), (6, 0), (7, 1)]
+            .into_iter()
+            .for_each(|(number, events)| add(&feed, number, events, 0));
+        let after = |ordinal| {
+            drain(&mut feed.subscribe(Some(Position { epoch: 1, revision: 5, ordinal }))?)
+        };
+        assert_eq!(after(0), Ok(vec![(5, 1), (5, 2), (7, 0)]));
+        assert_eq!(after(2), Ok(vec![(7, 0)]));
+        for too_old in [Position::end_of(1, 3), Position::end_of(2, 5)] {
+            assert_eq!(feed.subscribe(Some(too_old)).err(), Some(FeedError::TooOld));
+        }
+    }
+
+    #[test]
+    fn a_subscriber_ends_rather_than_miss_an_event() {
+        let feed = Feed::new(1, 0);
+        let [mut quick, mut slow] = [(); 2].map(|()| feed.subscribe(None).unwrap());
+        add(&feed, 1, 1, 0);
+        add(&feed, 2, 1, 100 * FEED_BYTES);
+        assert_eq!(drain(&mut quick), Ok(vec![(1, 0), (2, 0)]));
+        (3..7).for_each(|number| add(&feed, number, 1, FEED_BYTES));
+        assert_eq!(drain(&mut quick).map(|seen| seen.len()), Ok(4));
+        assert_eq!(drain(&mut slow), Err(FeedError::Lagged { limit: FEED_BYTES }));
+        feed.skip_to(9);
+        assert!(drain(&mut quick).is_err());
     }
 }

@@ -4,6 +4,11 @@ use std::time::Duration;
 
 use quorate_model::Digest;
 
+use crate::charter::Seat;
+use crate::gossip::divergence;
+use crate::member::Member;
+use crate::replica::Progress;
+
 /// The cluster as one member sees it. Taking it needs no quorum.
 #[derive(Clone, Debug)]
 pub struct Status {
@@ -63,4 +68,50 @@ pub struct Leadership {
     pub leader: Option<String>,
     /// This member leads, and takes writes.
     pub is_leader: bool,
+}
+
+impl Member {
+    pub(crate) fn status(&self) -> Status {
+        let (view, roster) = (*self.view.borrow(), self.roster());
+        let Progress { world, metadata, .. } = self.replica.progress.borrow().clone();
+        let (mut members, mut alarms) = (Vec::new(), Vec::new());
+        // A node that has not yet received the roster knows at least itself.
+        let own_seat = (!roster.seats.contains_key(&self.id)).then_some((&self.id, &self.seat));
+        for (&id, Seat { name, address, .. }) in roster.seats.iter().chain(own_seat) {
+            let mut member = MemberStatus {
+                name: name.clone(),
+                id: format!("{id:016x}"),
+                peer_address: address.clone(),
+                role: match (view.leader == Some(id), roster.is_voter(id)) {
+                    (true, _) => Role::Leader,
+                    (false, true) => Role::Follower,
+                    (false, false) => Role::Learner,
+                },
+                healthy: self.is_healthy(id),
+                revision: Some(world.revision()),
+                silent_for: Duration::ZERO,
+            };
+            if id != self.id {
+                let remote = self.peers.remote(id);
+                let known = remote.known();
+                member.revision = known.report.as_ref().map(|report| report.revision);
+                member.silent_for = known.answered_at.elapsed();
+                alarms.extend(known.diverged_at.map(|at| divergence(&self.seat.name, name, at)));
+            }
+            members.push(member);
+        }
+        members.sort_by(|a, b| a.name.cmp(&b.name));
+        Status {
+            cluster_id: format!("{:016x}", self.identity.charter.cluster_id),
+            epoch: self.identity.charter.epoch,
+            version: metadata.version,
+            leader: view.leader.and_then(|id| roster.name_of(id)),
+            term: view.term,
+            name: self.seat.name.clone(),
+            revision: world.revision(),
+            digest: world.digest(),
+            members,
+            alarms,
+        }
+    }
 }

@@ -90,7 +90,7 @@ impl RecoverArgs {
              return, there are two clusters. To go ahead, pass --accept-data-loss",
             store.state.applied()?.revision
         );
-        let revision = quorate_raft::recover(&())?;
+        let revision = quorate_raft::recover(&store)?;
         println!("Recovered {name} at revision {revision}.\n{NEXT_STEPS}");
         Ok(())
     }

@@ -49,7 +49,7 @@ pub async fn run(arguments: ServeArgs) -> Result<()> {
 
     let store = Store::open(&arguments.data_dir)?;
     tracing::info!(name = settings.name, version = env!("CARGO_PKG_VERSION"), "starting");
-    let Some(cluster) = stop.run_until_cancelled(Cluster::start(settings, drop(store))).await
+    let Some(cluster) = stop.run_until_cancelled(Cluster::start(settings, store)).await
     else {
         return Ok(());
     };
