@@ -4,6 +4,7 @@
 //! again. A host that collects things keeps them in a `RefCell`, and holds no borrow over a call.
 
 use std::any::Any;
+use std::fmt;
 
 use crate::{ApplyRule, Closure, Diagnostic, Error, Global, Interpreter, Location};
 use crate::{ObjectDeclaration, ObjectName, Result, Scope, Str, Template, Value};
@@ -29,6 +30,13 @@ pub enum LogLevel {
     Information,
     Warning,
     Critical,
+}
+
+/// In lower case, as Icinga's log has it.
+impl fmt::Display for LogLevel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
 }
 
 /// Which directory entries `glob` and `glob_recursive` ask for.

@@ -41,7 +41,7 @@ pub use data::{Closure, Data, Dict, List, MAX_DATA_DEPTH, ObjectName, Str};
 pub use declaration::{ApplyRule, ForEach, Global, Instance, ObjectDeclaration, Template};
 pub use diagnostic::{Diagnostic, Note, Severity, nearest};
 pub use error::{Error, ErrorKind, Result};
-pub use eval::{Interpreter, Scope};
+pub use eval::{Interpreter, Scope, Session};
 pub use host::{Effect, FileKinds, Host, HostObject, HostType, Include, IncludeTarget};
 pub use host::{LogLevel, NoHost};
 pub use json::Json;

@@ -43,6 +43,19 @@ impl Interpreter<'_> {
         defined.collect()
     }
 
+    /// As [`Self::defined_globals`], not frozen. The flag tells a constant.
+    pub(super) fn own_globals(&self) -> impl Iterator<Item = (Str, Value, bool)> {
+        let own = self.globals.0.iter().filter(|(_, slot)| match &slot.inherited {
+            Some(inherited) => slot.value.freeze().as_ref() != Ok(&inherited.value),
+            None => true,
+        });
+        own.map(|(name, slot)| (name.clone(), slot.value.clone(), slot.is_constant))
+    }
+
+    pub(super) fn adopt_global(&mut self, name: Str, value: Value, is_constant: bool) {
+        self.globals.0.insert(name, Slot { value, is_constant, inherited: None, defined_at: None });
+    }
+
     pub(super) fn global(&mut self, name: &Str) -> Option<Value> {
         self.slot(name).map(|slot| slot.value.clone())
     }

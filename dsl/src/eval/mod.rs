@@ -8,10 +8,12 @@ mod globals;
 mod invoke;
 mod names;
 mod operators;
+mod session;
 
 use std::rc::Rc;
 
 pub(crate) use fields::{element, out_of_bounds};
+pub use session::Session;
 
 use crate::library::Patterns;
 use crate::limits::Budget;

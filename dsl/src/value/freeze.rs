@@ -45,11 +45,17 @@ impl Value {
         Freezer::new(Purpose::Outlining).value(self, 0)
     }
 
+    /// As [`Self::freeze`], with the size of the result.
+    pub(crate) fn freeze_measured(&self) -> Result<(Data, usize)> {
+        let mut freezer = Freezer::new(Purpose::Storing);
+        Ok((freezer.value(self, 0)?, freezer.bytes))
+    }
+
     pub(crate) fn outline_within(&self, budget: &mut Budget) -> Result<Data> {
         Ok(self.convert_within(Purpose::Outlining, budget)?.0)
     }
 
-    /// As [`Self::freeze`], with the size of the result.
+    /// As [`Self::freeze_measured`], and pays for the result.
     pub(crate) fn freeze_within(&self, budget: &mut Budget) -> Result<(Data, usize)> {
         self.convert_within(Purpose::Storing, budget)
     }
