@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::monitor::notification::Message;
 use crate::monitor::{Acknowledgement, Annotation, CheckResult, CheckState, Status};
-use crate::{Object, ObjectKey, Str, Timestamp};
+use crate::{Data, List, Object, ObjectKey, Str, Timestamp};
 
 /// The order of the variants is part of the replicated format: add at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -98,6 +98,22 @@ pub struct Annotated {
     pub at: Timestamp,
     pub object: Object,
     pub annotation: Annotation,
+    /// The downtimes that this one triggers.
+    pub triggers: Vec<Str>,
+    /// Whether it is a downtime that is being removed before its end.
+    pub cancelled: bool,
+}
+
+impl Annotated {
+    /// A run-time attribute.
+    pub fn attribute(&self, name: &str) -> Option<Data> {
+        match name {
+            "triggers" => Some(List::from_iter(&self.triggers).into()),
+            "remove_time" if self.cancelled => Some(self.at.into()),
+            "was_cancelled" => Some(self.cancelled.into()),
+            _ => self.annotation.attribute(&self.object, name),
+        }
+    }
 }
 
 impl Event {

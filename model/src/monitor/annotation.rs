@@ -73,7 +73,10 @@ pub fn by_legacy_id(world: &World, kind: ObjectType, id: u64) -> Option<&Arc<Obj
 /// The subject of an event about a comment or downtime.
 pub(super) fn annotated(txn: &Txn, object: &Object) -> Box<Annotated> {
     let annotation = Annotation::of(txn, object);
-    Box::new(Annotated { at: txn.now(), object: object.clone(), annotation })
+    let triggered = index::linked(txn, index::Link::DowntimeTriggeredBy, object.name());
+    let triggers = triggered.map(|downtime| downtime.name().clone()).collect();
+    let object = object.clone();
+    Box::new(Annotated { at: txn.now(), object, annotation, triggers, cancelled: false })
 }
 
 /// Stores a comment or downtime of `owner` under a new name. Empty attributes are left out.

@@ -66,7 +66,7 @@ pub fn schedule(
     txn: &mut Txn,
     owner: &Object,
     plan: &Plan,
-    permits: &dyn Fn(&World, &Arc<Object>) -> bool,
+    permits: &dyn Fn(&Arc<Object>) -> bool,
 ) -> Result<Scheduled, Refusal> {
     if plan.start <= Timestamp::NEVER || plan.end < plan.start {
         return Err(Refusal::EmptyWindow);
@@ -86,7 +86,7 @@ pub fn schedule(
 pub(super) struct Maker<'a> {
     /// More attributes for each of them.
     pub marks: &'a [(Str, Data)],
-    pub permits: &'a dyn Fn(&World, &Arc<Object>) -> bool,
+    pub permits: &'a dyn Fn(&Arc<Object>) -> bool,
 }
 
 impl Maker<'_> {
@@ -99,7 +99,7 @@ impl Maker<'_> {
         };
         let plan = Plan { triggered_by, ..plan.clone() };
         let mut children = reachability::descendants(txn, &owner.key);
-        children.retain(|child| (self.permits)(txn, child));
+        children.retain(|child| (self.permits)(child));
         if plan.all_services {
             let hosts = children.iter().map(|child| &child.key).chain([&owner.key]);
             let covered: foldhash::HashSet<_> = hosts.cloned().collect();
@@ -115,7 +115,7 @@ impl Maker<'_> {
         let downtime = self.one(txn, owner, plan, None);
         let services = (plan.all_services && owner.kind() == ObjectType::Host).then(|| {
             let services = txn.referrers_of_type(&owner.key, ObjectType::Service);
-            let services: Vec<_> = services.filter(|it| (self.permits)(txn, it)).cloned().collect();
+            let services: Vec<_> = services.filter(|it| (self.permits)(it)).cloned().collect();
             services.iter().map(|it| self.one(txn, it, plan, Some(downtime.name()))).collect()
         });
         Scheduled { downtime, services, children: None }
@@ -202,7 +202,9 @@ pub(super) fn stored(txn: &mut Txn, downtime: &Object, is_new: bool) {
 }
 
 pub(super) fn removed(txn: &mut Txn, downtime: &Object) {
-    txn.emit(Event::DowntimeRemoved(annotated(txn, downtime)));
+    let mut last = annotated(txn, downtime);
+    last.cancelled = txn.now() < ends_at(txn, downtime);
+    txn.emit(Event::DowntimeRemoved(last));
     let annotation = txn.delete::<Annotation>(&downtime.key);
     if annotation.is_some_and(|annotation| annotation.triggered.is_some()) {
         announce(txn, downtime, Kind::DowntimeEnd);
@@ -261,8 +263,9 @@ fn wake_owner(txn: &mut Txn, downtime: &Object) {
 fn start_or_wait(txn: &mut Txn, downtime: &Object) {
     let state = downtime.parent.as_ref().and_then(|owner| txn.get::<CheckState>(&owner.key()));
     let cause = downtime.text("triggered_by").and_then(|name| txn.find(ObjectType::Downtime, name));
+    // As in Icinga, never having been checked counts as a problem here.
     if downtime.flag("fixed")
-        || state.is_some_and(|state| state.has_problem())
+        || state.is_none_or(|state| state.result.is_none() || state.has_problem())
         || cause.is_some_and(|cause| triggered(txn, cause).is_some())
     {
         trigger(txn, downtime);

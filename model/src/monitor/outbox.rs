@@ -14,7 +14,7 @@ use crate::history::{self, Fate};
 use crate::{ObjectKey, ObjectType, Record, Str, Timestamp, Txn, World};
 
 /// When a lane is longer, its oldest waiting delivery is given up.
-pub const MAX_LANE_LENGTH: usize = 100;
+pub const MAX_LANE_LENGTH: usize = 1000;
 /// A notification that has failed for this long is given up.
 pub const GIVE_UP_SECONDS: f64 = 86_400.0;
 /// The wait after a failure doubles from one second up to this.
@@ -233,10 +233,12 @@ pub(super) fn queue(
     page: Option<Page>,
 ) {
     let mut key = DeliveryKey { source: source.clone(), user, place: 0 };
-    let ahead: Vec<_> = lane(txn, &key).cloned().collect();
-    key.place = ahead.last().map_or(0, |last| last.key.place + 1);
+    key.place = lane(txn, &key).next_back().map_or(0, |last| last.key.place + 1);
+    if key.place >= MAX_LANE_LENGTH as u64 {
+        make_room(txn, &key);
+    }
     let (id, queued) = (txn.new_uuid(), txn.now());
-    let due = ahead.is_empty().then_some(queued);
+    let due = (key.place == 0).then_some(queued);
     let state = Arc::clone(state);
     txn.put(Delivery {
         key,
@@ -249,11 +251,13 @@ pub(super) fn queue(
         claimed_by: None,
         failure: None,
     });
-    if ahead.len() >= MAX_LANE_LENGTH
-        && let Some(oldest) = ahead.iter().find(|delivery| delivery.due.is_none())
-    {
+}
+
+fn make_room(txn: &mut Txn, key: &DeliveryKey) {
+    let oldest = lane(txn, key).find(|delivery| delivery.due.is_none()).cloned();
+    if let Some(oldest) = oldest.filter(|_| lane(txn, key).count() >= MAX_LANE_LENGTH) {
         let reason = format!("more than {MAX_LANE_LENGTH} deliveries were waiting").into();
-        history::record_delivery(txn, oldest, Fate::Abandoned { reason });
+        history::record_delivery(txn, &oldest, Fate::Abandoned { reason });
         txn.delete::<Delivery>(&oldest.key);
     }
 }

@@ -78,5 +78,5 @@ fn make(txn: &mut Txn, schedule: &Object, owner: &Object, start: Timestamp, end:
         (literal!("config_owner_hash"), fingerprint(schedule).into()),
         (literal!("scheduled_by"), schedule.name().into()),
     ];
-    Maker { marks: &marks, permits: &|_, _| true }.with_children(txn, owner, &plan);
+    Maker { marks: &marks, permits: &|_| true }.with_children(txn, owner, &plan);
 }

@@ -191,7 +191,8 @@ fn advance(
             state.next_check = schedule::after_run(object, !hard, result.schedule_start, started);
             state.force_next_check = false;
         }
-        None if state.force_next_check => {}
+        // A forced run that is under way is now outdated, so it is due again.
+        None if state.force_next_check => state.next_check = state.next_check.max(now),
         None => {
             let fresh_for = result.ttl.unwrap_or_else(|| object.number("check_interval"));
             state.next_check = now.plus_seconds(fresh_for);

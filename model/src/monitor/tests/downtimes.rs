@@ -6,7 +6,7 @@ fn fixed(start: f64, end: f64) -> Plan {
 }
 
 fn schedule(site: &mut Site, name: &str, plan: Plan) -> Scheduled {
-    site.on(name, |txn, object| downtime::schedule(txn, object, &plan, &|_, _| true)).unwrap()
+    site.on(name, |txn, object| downtime::schedule(txn, object, &plan, &|_| true)).unwrap()
 }
 
 fn starts(site: &Site) -> Vec<f64> {
@@ -65,6 +65,7 @@ fn a_flexible_downtime_starts_with_a_problem_and_lasts_its_duration() {
 fn a_parent_triggers_the_downtimes_of_its_children_and_their_services() {
     let mut site = Site::plain();
     site.add_parent("router");
+    site.report("router", &[0]);
     let flexible = Plan { fixed: false, duration: 50.0, all_services: true, ..fixed(0.0, 100.0) };
     let made = schedule(&mut site, "router", Plan { children: Children::Triggered, ..flexible });
     site.report("router", &[2]);

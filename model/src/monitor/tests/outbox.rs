@@ -77,7 +77,7 @@ fn a_delivery_that_always_fails_lets_others_pass_and_is_given_up() {
 #[test]
 fn a_lane_is_bounded() {
     let mut site = site_with_problem();
-    site.report("h!s", &[0, 2].repeat(MAX_LANE_LENGTH));
+    site.report("h!s", &[0, 2].repeat(MAX_LANE_LENGTH / 2 + 2));
     assert_eq!(outbox::summary(&site.world).pending, MAX_LANE_LENGTH);
     assert!(matches!(last_fate(&site), Some(Fate::Abandoned { .. })));
 }
