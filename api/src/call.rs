@@ -7,7 +7,7 @@ use axum::body::Body;
 use axum::extract::{FromRequest, Request};
 use http::header::{ACCEPT, EXPECT};
 use http::request::Parts;
-use http::{HeaderMap, HeaderName, Method};
+use http::{HeaderMap, HeaderName};
 use quorate_model::access::{Caller, Proof};
 use quorate_model::query::{Selection, Targets};
 use quorate_model::{Object, ObjectType, Str, Txn, World};
@@ -53,7 +53,7 @@ impl FromRequest<Api> for Upload {
         let (mut head, body) = request.into_parts();
         let exchange: Arc<Exchange> = head.extensions.remove().unwrap_or_default();
         let credentials = Credentials::new(&head.headers, exchange.certified_name.clone());
-        let login = log_in(api, &head.headers, &credentials).await;
+        let login = log_in(api, &head, &credentials).await;
         match login.and_then(|login| check_accept(&head).map(|()| login)) {
             Ok((proof, local)) => {
                 exchange.revision.store(local.world.revision(), Relaxed);
@@ -284,7 +284,7 @@ impl Call {
 
 async fn log_in(
     api: &Api,
-    headers: &HeaderMap,
+    head: &Parts,
     credentials: &Credentials,
 ) -> Result<(Proof, Reading), Failure> {
     if credentials.is_empty() {
@@ -293,7 +293,7 @@ async fn log_in(
     let mut tried = Tried::default();
     let mut world = api.cluster().local();
     let mut login = api.0.passwords.identify(&world, credentials, &mut tried).await?;
-    if login.is_none() && !reads_locally(api, headers)? {
+    if login.is_none() && !(head.method.is_safe() && reads_locally(api, &head.headers)?) {
         // The user or the password may be newer than this member's World.
         world = api.cluster().read().await?;
         login = api.0.passwords.identify(&world, credentials, &mut tried).await?;
@@ -320,8 +320,7 @@ fn check_accept(head: &Parts) -> Result<(), Failure> {
         let mut kinds = values.flat_map(|value| value.split([',', ';']));
         kinds.any(|kind| kind.trim().eq_ignore_ascii_case("application/json"))
     };
-    let reads = head.method == Method::GET || head.method == Method::HEAD;
-    if reads || !head.uri.path().starts_with("/v1") || accepts_json() {
+    if head.method.is_safe() || !head.uri.path().starts_with("/v1") || accepts_json() {
         return Ok(());
     }
     Err(Failure::bad_request("Accept header is missing or not set to 'application/json'."))

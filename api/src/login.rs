@@ -169,3 +169,38 @@ impl Passwords {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+    use futures_util::future::join_all;
+    use quorate_model::Txn;
+
+    use super::*;
+
+    fn world_with(password: &str) -> World {
+        let mut txn = Txn::new(World::default(), Default::default());
+        access::set_admin_password(&mut txn, access::hash_password(password, 1));
+        txn.finish().0
+    }
+
+    async fn is_known(passwords: &Passwords, world: &World, basic: &[u8]) -> bool {
+        let header = format!("basic {}", BASE64.encode(basic)).try_into().unwrap();
+        let credentials = Credentials::new(&HeaderMap::from_iter([(AUTHORIZATION, header)]), None);
+        passwords.identify(world, &credentials, &mut Tried::default()).await.unwrap().is_some()
+    }
+
+    #[tokio::test]
+    async fn a_crowd_shares_one_hashing_and_later_logins_need_none() {
+        let (passwords, world) = (Passwords::default(), world_with("pä:ss"));
+        let log_in = || is_known(&passwords, &world, "admin:pä:ss".as_bytes());
+        // So many would be refused if each took a place in the queue.
+        assert!(join_all((0..3000).map(|_| log_in())).await.into_iter().all(|known| known));
+        assert_eq!(log_in().now_or_never(), Some(true));
+
+        assert!(is_known(&passwords, &world, b"admin:p\xe4:ss").await);
+        assert!(!is_known(&passwords, &world, b"admin:other").await);
+        assert!(!is_known(&passwords, &world, "other:pä:ss".as_bytes()).await);
+        assert!(!is_known(&passwords, &world_with("new"), "admin:pä:ss".as_bytes()).await);
+    }
+}
