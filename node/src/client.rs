@@ -154,7 +154,8 @@ fn builder() -> reqwest::ClientBuilder {
         .read_timeout(SILENCE_TIMEOUT)
 }
 
-fn refusal(code: StatusCode, body: &str) -> String {
+/// The member's own words for a failed request.
+pub fn refusal(code: StatusCode, body: &str) -> String {
     #[derive(Deserialize)]
     struct Refusal {
         status: String,

@@ -27,15 +27,15 @@ fn templates_rules_and_groups_build_on_one_another() {
         object ServiceGroup "disks" { assign where service.vars.limit > 80 }
         object HostGroup "racked" { assign where host.vars.rack }
         object Host "copy" { import "db"; vars.rack = null; vars.disks = null }
-        object Host "db" { import "plain"; vars = { rack = name.len(), disks = { root = 90, var = 70, tmp = 1 } } }
+        object Host "db" { import "plain"; vars = { rack = name.len(), disks = { root = 90, srv = 70, tmp = 1 } } }
         object NotificationCommand "mail" { command = "true" }
         template User "all" default { email = name + "@example.org" }
         object User "ann" { }
         "#,
     );
-    assert_eq!(site.names(Service), ["db!disk-root", "db!disk-var"]);
+    assert_eq!(site.names(Service), ["db!disk-root", "db!disk-srv"]);
     assert_eq!(site.names(Notification), ["db!disk-root!page"]);
-    assert_eq!(site.attr(Dependency, "db!disk-var!up", "parent_host_name"), r#""db""#);
+    assert_eq!(site.attr(Dependency, "db!disk-srv!up", "parent_host_name"), r#""db""#);
     assert_eq!(site.attr(Host, "db", "groups"), r#"["racked"]"#);
     assert_eq!(site.attr(Host, "copy", "templates"), r#"["copy","db","plain"]"#);
     assert_eq!(site.attr(User, "ann", "email"), r#""ann@example.org""#);
@@ -104,7 +104,10 @@ fn what_cannot_work_is_refused_with_its_cause() {
                 .into(),
             "global zone",
         ),
-        (r#"template Host "t" { import "t" }; object Host "h" { import "t" }"#.into(), "limit"),
+        (
+            r#"template Host "t" { import "t" }; object Host "h" { import "t" }"#.into(),
+            "imports itself",
+        ),
         (r#"include "site.conf""#.into(), "includes itself"),
         (r#"include "/etc/passwd""#.into(), "only its own files"),
         (r#"include "../../other/conf.d/a.conf""#.into(), "only its own files"),

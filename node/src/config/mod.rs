@@ -1,36 +1,44 @@
 //! `quorate config`, and the config that `serve` starts with.
 
-use anyhow::{Result, bail};
+mod check;
+mod disk;
+mod main_file;
+mod remote;
+
+use anyhow::Result;
+pub use disk::Disk;
+pub use main_file::{ConfigArgs, LoadedConfig, context};
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Validate a main file offline. No check is run
+    Check(check::CheckArgs),
+    /// Deploy a main file, or a directory as a package
+    Apply(remote::UploadArgs),
+    /// Show what `apply` would add, change and remove
+    Diff(remote::UploadArgs),
+    /// Activate an earlier stage again
+    Rollback(remote::RollbackArgs),
+    /// List the latest deployments
+    History(remote::HistoryArgs),
+}
 
 pub async fn run(command: Command) -> Result<()> {
-    match command {}
-}
-
-#[derive(clap::Args)]
-pub struct ConfigArgs {
-    /// The config file to submit
-    #[arg(long, env = "QUORATE_CONFIG", value_name = "FILE")]
-    config: Option<std::path::PathBuf>,
-}
-
-pub enum LoadedConfig {}
-
-impl ConfigArgs {
-    /// Reads and validates the files. It runs before anything is bound or written.
-    pub fn load(&self, _member_name: &str) -> Result<Option<LoadedConfig>> {
-        match &self.config {
-            Some(file) => bail!("cannot load {}: this build has no compiler", file.display()),
-            None => Ok(None),
-        }
+    match command {
+        Command::Check(arguments) => arguments.run(),
+        Command::Apply(arguments) => arguments.run(false).await,
+        Command::Diff(arguments) => arguments.run(true).await,
+        Command::Rollback(arguments) => arguments.run().await,
+        Command::History(arguments) => arguments.run().await,
     }
 }
 
-impl LoadedConfig {
-    /// `HOST:PORT`, if an ApiListener sets either.
-    pub fn listen_address(&self) -> Option<String> {
-        match *self {}
+/// Writes to standard output. A reader that has seen enough, such as `head`, is no error.
+fn print(write: impl FnOnce(&mut dyn std::io::Write) -> std::io::Result<()>) -> Result<()> {
+    use std::io::{BufWriter, ErrorKind, Write, stdout};
+    let mut output = BufWriter::new(stdout().lock());
+    match write(&mut output).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
     }
 }

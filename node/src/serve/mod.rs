@@ -49,8 +49,7 @@ pub async fn run(arguments: ServeArgs) -> Result<()> {
 
     let store = Store::open(&arguments.data_dir)?;
     tracing::info!(name = settings.name, version = env!("CARGO_PKG_VERSION"), "starting");
-    let Some(cluster) = stop.run_until_cancelled(Cluster::start(settings, store)).await
-    else {
+    let Some(cluster) = stop.run_until_cancelled(Cluster::start(settings, store)).await else {
         return Ok(());
     };
     let cluster = cluster?;
@@ -64,7 +63,7 @@ pub async fn run(arguments: ServeArgs) -> Result<()> {
 
 /// What the flags lead to, each part checked.
 struct Plan {
-    config: Option<LoadedConfig>,
+    config: LoadedConfig,
     own_certificate: Option<Arc<OwnCertificate>>,
     admin_password: admin::Offer,
     https: Port,
@@ -74,14 +73,14 @@ struct Plan {
 impl Plan {
     fn check(arguments: &ServeArgs) -> Result<(Settings, Plan)> {
         let name = arguments.member_name()?;
-        let config = arguments.config.load(&name)?;
-        let address =
-            match (arguments.listen, config.as_ref().and_then(LoadedConfig::listen_address)) {
-                (Some(flag), _) => flag,
-                (None, Some(configured)) => arguments::resolve(&configured)
-                    .with_context(|| format!("cannot listen on {configured} (the ApiListener)"))?,
-                (None, None) => SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT)),
-            };
+        let has_state = fs::read_dir(&arguments.data_dir).is_ok_and(|mut all| all.next().is_some());
+        let config = arguments.config.load(&name, has_state)?;
+        let address = match (arguments.listen, config.listen_address()) {
+            (Some(flag), _) => flag,
+            (None, Some(configured)) => arguments::resolve(&configured)
+                .with_context(|| format!("cannot listen on {configured} (the ApiListener)"))?,
+            (None, None) => SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT)),
+        };
         let settings = arguments.cluster_settings(name, address)?;
         let files = arguments.tls_cert.as_ref().zip(arguments.tls_key.as_ref());
         let own_certificate = files.map(|(chain, key)| OwnCertificate::load(chain, key));
@@ -115,8 +114,9 @@ impl Plan {
         tokio::spawn(
             stop.clone().run_until_cancelled_owned(self.admin_password.settle(cluster.clone())),
         );
-        let config = deploy::spawn(cluster.clone(), self.config, stop.clone());
-        let node = Node::new(config, stop.clone(), reload);
+        let deploy::Deployer { ready, refusal } =
+            deploy::spawn(cluster.clone(), self.config, stop.clone());
+        let node = Node::new(ready, stop.clone(), reload);
         let options = quorate_api::Options { local_reads: arguments.reads == Reads::Local };
         let api = Api::new(cluster.clone(), node, options);
         let workers = {
@@ -138,7 +138,10 @@ impl Plan {
             tracing::info!("serving http://{address}");
         }
 
-        let failure = stop.run_until_cancelled(cluster.stopped()).await;
+        let (failure, outcome) = tokio::select! {
+            failure = stop.run_until_cancelled(cluster.stopped()) => (failure, Ok(())),
+            Ok(refusal) = refusal => (None, Err(refusal)),
+        };
         stop.cancel();
         let drained = async { tokio::join!(server.drain(), workers.stop()) };
         match failure {
@@ -146,7 +149,7 @@ impl Plan {
                 tracing::info!("stopping");
                 cluster.retire().await;
                 drained.await;
-                Ok(())
+                outcome
             }
             Some(failure) => {
                 tokio::time::timeout(DRAIN_AFTER_FAILURE, drained).await.ok();
