@@ -18,7 +18,7 @@ object NotificationCommand "script" {
   env = {
     ID = "$notification.id$"
     TYPE = "$notification.type$"
-    NUMBER = "$notification.notification_number$"
+    NUMBER = "$notification.number$"
     DUE = "$notification.last_notification$"
     HOST = "$host.name$"
   }

@@ -15,6 +15,8 @@ mod shell;
 mod subjects;
 mod task;
 mod template;
+#[cfg(test)]
+mod tests;
 
 pub use builtin::Answer;
 pub use census::Census;

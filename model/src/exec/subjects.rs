@@ -89,10 +89,12 @@ impl Subjects {
                 .or_else(|| self.attribute(object, path))
         });
         found.or_else(|| match (prefix, &self.delivery) {
-            // A plain `id` is left to custom variables.
-            (Some("notification" | "event"), Some(delivery)) if path == "id" => {
-                Some(plain((&delivery.id).into()))
-            }
+            // Icinga has neither, so a plain `id` or `number` is left to custom variables.
+            (Some("notification" | "event"), Some(delivery)) => match path {
+                "id" => Some(plain((&delivery.id).into())),
+                "number" => Some(plain(delivery.page.as_ref()?.number.into())),
+                _ => None,
+            },
             (Some("icinga"), _) => self.of_cluster(path).map(plain),
             (None, _) => self.global_variable(name).or_else(|| self.of_cluster(name).map(plain)),
             _ => None,

@@ -3,6 +3,9 @@
 //! The World's `next_check` is the schedule. The agenda adds only what the World cannot know: that
 //! a check is running, that its result is still on its way, or that it was held back.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
