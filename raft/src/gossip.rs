@@ -13,9 +13,10 @@ use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::Stopped;
+use crate::charter::Seat;
 use crate::member::Member;
 use crate::peer::message::{LeaderAccess, Reply, Report, Request};
-use crate::peer::{Link, LinkError, Remote};
+use crate::peer::{Known, Link, LinkError, Remote};
 use crate::route::Route;
 
 const PINGS_PER_ELECTION_TIMEOUT: u32 = 8;
@@ -25,23 +26,26 @@ const REMOVAL_GRACE: Duration = Duration::from_millis(500);
 /// Has one task for each other member in the roster.
 pub(crate) async fn run(member: Arc<Member>) {
     let mut changes = member.raft.server_metrics();
-    let mut tasks = BTreeMap::new();
+    let (mut tasks, mut earlier) = (BTreeMap::new(), BTreeMap::<_, Seat>::new());
     loop {
         let mut seats = member.roster().seats.clone();
         if seats.is_empty() {
             seats = member.identity.first_roster.seats.clone();
         }
         tasks.retain(|id, _| seats.contains_key(id));
-        for (id, seat) in seats.into_iter().filter(|(id, _)| *id != member.id) {
+        for (&id, seat) in seats.iter().filter(|(id, _)| **id != member.id) {
             let remote = member.peers.remote(id);
-            if remote.control().is_none() && remote.known().report.is_none() {
-                remote.known().address = Some(seat.address);
+            let is_changed = earlier.get(&id).is_some_and(|it| it.address != seat.address);
+            if is_changed || remote.address().is_none() {
+                remote.set_address(seat.address.clone());
             }
             tasks.entry(id).or_insert_with(|| {
-                let contact = Contact { member: Arc::clone(&member), remote, name: seat.name };
+                let contact =
+                    Contact { member: Arc::clone(&member), remote, name: seat.name.clone() };
                 AbortOnDropHandle::new(tokio::spawn(contact.keep()))
             });
         }
+        earlier = seats;
         if changes.changed().await.is_err() {
             return;
         }
@@ -70,7 +74,7 @@ impl Contact {
                 Ok(link) => self.ping_until_error(link, &mut complained).await,
                 Err(error) => error,
             };
-            self.remote.set_control(None);
+            let was_connected = self.remote.set_control(None);
             self.member.peers.changed.notify_one();
             match error {
                 LinkError::Removed => {
@@ -80,8 +84,10 @@ impl Contact {
                 LinkError::TimedOut => self.remote.disconnect(),
                 _ => {}
             }
-            failures = if complained { failures + 1 } else { 0 };
-            if !std::mem::replace(&mut complained, true) {
+            failures = if was_connected { 0 } else { failures + 1 };
+            // Members that start together miss each other for a moment, which is no news.
+            let is_news = was_connected || failures >= PINGS_PER_ELECTION_TIMEOUT as usize;
+            if is_news && !std::mem::replace(&mut complained, true) {
                 tracing::warn!("cannot reach member {name}: {error}");
             }
             // The first call after a loss is made at once: it tells whether the member has ended.
@@ -94,20 +100,20 @@ impl Contact {
     /// Every other attempt tries a configured peer address instead, in case all members have moved.
     async fn call(&self, failures: usize) -> Result<Link, LinkError> {
         let Member { peers, settings, seat, .. } = &*self.member;
-        let mut taken = vec![Some(seat.address.clone()), self.remote.known().address.clone()];
+        let mut taken = vec![Some(seat.address.clone()), self.remote.address()];
         let connected = self.member.others().into_iter().filter(|other| other.control().is_some());
-        taken.extend(connected.map(|other| other.known().address.clone()));
+        taken.extend(connected.map(|other| other.address()));
         let spare: Vec<_> =
             settings.peers.iter().filter(|it| !taken.iter().flatten().any(|t| t == *it)).collect();
         if failures % 2 == 1 && !spare.is_empty() {
             let address = spare[failures / 2 % spare.len()];
             let link = peers.open_link_at(&self.remote, address).await?;
-            self.remote.known().address = Some(address.clone());
+            self.remote.set_address(address.clone());
             return Ok(link);
         }
         let called = peers.open_link(&self.remote).await;
-        self.remote.known().turned_away =
-            matches!(called, Err(LinkError::Io(_) | LinkError::Stranger));
+        let turned_away = matches!(called, Err(LinkError::Io(_) | LinkError::Stranger));
+        self.remote.with_known(|known| known.turned_away = turned_away);
         called
     }
 
@@ -116,14 +122,17 @@ impl Contact {
         loop {
             let ping = link.send(Request::Ping(own_report(member)));
             match timeout(2 * member.settings.tuning.election_timeout, ping).await {
-                Ok(Ok(Reply::Pong(report))) => hear(member, remote, report),
+                Ok(Ok(Reply::Pong(report))) => {
+                    remote.with_known(|known| hear(member, known, report))
+                }
                 Ok(Ok(_)) => return LinkError::Unexpected,
                 Ok(Err(error)) => return error,
                 Err(_) => return LinkError::TimedOut,
             }
-            remote.known().answered_at = Instant::now();
+            remote.with_known(|known| {
+                (known.answered_at, known.turned_away) = (Instant::now(), false)
+            });
             if remote.control().is_none() {
-                remote.known().turned_away = false;
                 remote.set_control(Some(link.clone()));
             }
             if std::mem::take(complained) {
@@ -163,8 +172,8 @@ pub(crate) fn own_report(member: &Member) -> Report {
 /// A member's own word on its address counts for more than the roster, which may be unable to
 /// change until that member is reached.
 pub(crate) fn pinged(member: &Member, remote: &Remote, report: Report, from: IpAddr) {
-    remote.known().address = Some(reachable_address(&report.seat.address, from));
-    hear(member, remote, report);
+    remote.set_address(reachable_address(&report.seat.address, from));
+    remote.with_known(|known| hear(member, known, report));
     if remote.control().is_none() {
         remote.nudge.notify_one();
     }
@@ -182,8 +191,7 @@ pub(crate) fn reachable_address(stated: &str, from: IpAddr) -> String {
 
 /// Keeps the report, and compares digests. If the other member is ahead, its previous report may
 /// be of a revision that this one has reached by now.
-fn hear(member: &Member, remote: &Remote, report: Report) {
-    let mut known = remote.known();
+fn hear(member: &Member, known: &mut Known, report: Report) {
     let compared =
         [Some(&report), known.report.as_ref()].into_iter().flatten().find_map(|theirs| {
             Some((theirs.revision, member.replica.digest_at(theirs.revision)? == theirs.digest))

@@ -49,8 +49,7 @@ pub(crate) async fn hand_over(
 }
 
 fn is_willing(member: &Member, id: NodeId) -> bool {
-    let remote = member.peers.remote(id);
-    remote.is_healthy() && remote.known().report.as_ref().is_some_and(|report| !report.retiring)
+    member.peers.remote(id).report().is_some_and(|report| !report.retiring)
 }
 
 /// Waits for `condition` for one election timeout, or until the successor is lost.

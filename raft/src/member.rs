@@ -168,8 +168,7 @@ impl Member {
     /// Whether a leader that others reach has no way to this member.
     pub fn is_cut_off(&self) -> bool {
         let leads = |remote: &Arc<Remote>| {
-            remote.is_healthy()
-                && remote.known().report.as_ref().is_some_and(|it| it.access == LeaderAccess::Leads)
+            remote.report().is_some_and(|it| it.access == LeaderAccess::Leads)
         };
         !self.pulse.is_strong() && self.direct_route().is_none() && !self.others().iter().any(leads)
     }

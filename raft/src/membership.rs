@@ -218,7 +218,7 @@ fn next_chore(member: &Member, roster: &Roster, goal: Option<u64>) -> Option<(Ch
     }
     roster.seats.iter().find_map(|(&id, seat)| {
         let name = &seat.name;
-        let actual = member.actual_seat(id).filter(|_| member.is_healthy(id))?;
+        let actual = member.actual_seat(id)?;
         if actual != *seat {
             let done = format!(
                 "member {name} is at {} and has version {}",
@@ -251,7 +251,6 @@ impl Member {
             return Some(Seat { address, ..self.seat.clone() });
         }
         let remote = self.peers.remote(id);
-        let known = remote.known();
-        Some(Seat { address: known.address.clone()?, ..known.report.as_ref()?.seat.clone() })
+        Some(Seat { address: remote.address()?, ..remote.report()?.seat })
     }
 }

@@ -32,9 +32,9 @@ impl Member {
 
     pub fn route(&self) -> Option<Route> {
         self.direct_route().or_else(|| {
-            let access = |remote: &Remote| Some(remote.known().report.as_ref()?.access);
+            let access = |remote: &Remote| Some(remote.report()?.access);
             (self.others().into_iter())
-                .filter(|remote| remote.is_healthy() && access(remote) > Some(LeaderAccess::None))
+                .filter(|remote| access(remote) > Some(LeaderAccess::None))
                 .max_by_key(|remote| access(remote))
                 .map(Route::To)
         })

@@ -92,11 +92,12 @@ impl Member {
                 silent_for: Duration::ZERO,
             };
             if id != self.id {
-                let remote = self.peers.remote(id);
-                let known = remote.known();
-                member.revision = known.report.as_ref().map(|report| report.revision);
-                member.silent_for = known.answered_at.elapsed();
-                alarms.extend(known.diverged_at.map(|at| divergence(&self.seat.name, name, at)));
+                self.peers.remote(id).with_known(|known| {
+                    member.revision = known.report.as_ref().map(|report| report.revision);
+                    member.silent_for = known.answered_at.elapsed();
+                    alarms
+                        .extend(known.diverged_at.map(|at| divergence(&self.seat.name, name, at)));
+                });
             }
             members.push(member);
         }

@@ -39,7 +39,7 @@ impl Pool {
 }
 
 async fn connect(member: &Member, remote: &Remote) -> Option<Connection> {
-    let (address, dead) = (remote.known().address.clone(), remote.session());
+    let (address, dead) = (remote.address(), remote.session());
     let peers = &member.peers;
     let stream = peers.dial(remote.id, &address?, &peers.tls.forward_client).await.ok()?;
     let (sender, connection) = Builder::new(TokioExecutor::new())

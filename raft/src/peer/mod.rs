@@ -25,7 +25,7 @@ use tokio_rustls::client::TlsStream;
 
 pub(crate) use self::link::{Link, LinkError, Pending};
 use self::message::Parties;
-pub(crate) use self::remote::Remote;
+pub(crate) use self::remote::{Known, Remote};
 use crate::charter::NodeId;
 use crate::pki::{self, MemberTls};
 
@@ -72,7 +72,7 @@ impl Peers {
     }
 
     pub async fn open_link(&self, remote: &Remote) -> Result<Link, LinkError> {
-        let address = remote.known().address.clone().ok_or(LinkError::Closed)?;
+        let address = remote.address().ok_or(LinkError::Closed)?;
         self.open_link_at(remote, &address).await
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -60,16 +60,31 @@ impl Remote {
         }
     }
 
-    pub fn known(&self) -> MutexGuard<'_, Known> {
-        self.known.lock()
+    /// `visit` runs under a lock, so it must not use this remote.
+    pub fn with_known<T>(&self, visit: impl FnOnce(&mut Known) -> T) -> T {
+        visit(&mut self.known.lock())
+    }
+
+    pub fn address(&self) -> Option<String> {
+        self.known.lock().address.clone()
+    }
+
+    pub fn set_address(&self, address: String) {
+        self.known.lock().address = Some(address);
+    }
+
+    /// Its latest report, if it is healthy.
+    pub fn report(&self) -> Option<Report> {
+        self.is_healthy().then(|| self.known.lock().report.clone())?
     }
 
     pub fn control(&self) -> Option<Link> {
         self.control.borrow().clone().filter(|link| !link.is_closed())
     }
 
-    pub fn set_control(&self, link: Option<Link>) {
-        self.control.send_replace(link);
+    /// Returns whether there was one before.
+    pub fn set_control(&self, link: Option<Link>) -> bool {
+        self.control.send_replace(link).is_some()
     }
 
     /// Waits for the control connection.
@@ -85,29 +100,29 @@ impl Remote {
     }
 
     pub fn is_healthy(&self) -> bool {
-        self.control().is_some() && self.known().answered_at.elapsed() < self.healthy_within
+        self.control().is_some() && self.known.lock().answered_at.elapsed() < self.healthy_within
     }
 
     /// Whether its process has ended, as far as the network shows: it has closed its connections
     /// and takes no new ones. Mere silence is not enough.
     pub fn is_gone(&self) -> bool {
-        let known = self.known();
+        let known = self.known.lock();
         known.turned_away && known.callers == 0
     }
 
     /// A token that is cancelled by [`Remote::disconnect`].
     pub fn session(&self) -> CancellationToken {
-        self.known().session.child_token()
+        self.known.lock().session.child_token()
     }
 
     /// Closes every connection to it, so that nobody waits on one that has gone dead.
     pub fn disconnect(&self) {
-        std::mem::take(&mut self.known().session).cancel();
+        std::mem::take(&mut self.known.lock().session).cancel();
     }
 
     /// Counts a connection from it for as long as the result lives.
     pub fn calling(self: &Arc<Self>) -> Calling {
-        self.known().callers += 1;
+        self.known.lock().callers += 1;
         Calling(Arc::clone(self))
     }
 }
@@ -116,6 +131,6 @@ pub(crate) struct Calling(Arc<Remote>);
 
 impl Drop for Calling {
     fn drop(&mut self) {
-        self.0.known().callers -= 1;
+        self.0.known.lock().callers -= 1;
     }
 }
