@@ -296,7 +296,8 @@ fn row(
     Deployment { id, action, package, stage, author, queued, verdict }: Deployment,
 ) -> [String; 7] {
     let time = jiff::Timestamp::from_second(queued as i64).unwrap_or_default();
-    let time = jiff::Zoned::new(time, jiff::tz::TimeZone::system())
+    let time = time
+        .to_zoned_datetime(jiff::tz::TimeZone::system())
         .strftime("%Y-%m-%d %H:%M:%S")
         .to_string();
     let verdict = match verdict {
