@@ -12,11 +12,11 @@ CONFORMANCE ?= ../shared/conformance/run
 SUITES ?= objects permissions language config actions events checks introspection
 DURATION ?= 60
 
-.PHONY: help run test test-clients chaos chaos-local conformance lint build packages
+.PHONY: help run test test-clients test-stock-config chaos chaos-local conformance lint build packages
 .NOTPARALLEL:
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 19
 
 run: build ## Start three members on this machine with the example site
 	$(BINARY) dev
@@ -26,6 +26,10 @@ test: build ## Run the unit tests, the tests on real processes and a short chaos
 
 test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_icinga2apic.py -v
+
+test-stock-config: build ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own
+	@scripts/need python3 && scripts/need-icinga
+	QUORATE_BINARY=$(BINARY) python3 cluster-tests/clients/test_stock_config.py -v
 
 CHAOS = $(BUILD)/debug/chaos --seconds $(DURATION) $(if $(SEED),--seed $(SEED)) $(if $(FAULTS),--faults $(FAULTS))
 
