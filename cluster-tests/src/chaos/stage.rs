@@ -119,7 +119,7 @@ impl Stage {
             {
                 Outcome::Refused
             }
-            Ok(reply) if reply.status == 503 => Outcome::Unknown,
+            Ok(reply) if matches!(reply.status, 503 | 504) => Outcome::Unknown,
             Ok(reply) => read(&reply).map(Outcome::Answered).unwrap_or_else(|error| {
                 self.surprises.push(format!(
                     "at {:.3}, {}: {error:#}",

@@ -60,9 +60,10 @@ impl Compose {
     }
 
     async fn create(&mut self) -> Result<()> {
-        let staged = repository().join(STAGED_BINARY);
+        ensure!(Path::new("docker-compose.yml").exists(), "run this in the root of the repository");
+        let staged = Path::new(STAGED_BINARY);
         fs::create_dir_all(staged.parent().context("a file has a folder")?)?;
-        fs::copy(binary()?, &staged)?;
+        fs::copy(binary()?, staged)?;
         let mut build = docker(["build", "--quiet", "--force-rm", "--tag", &self.project]);
         for (name, value) in [
             ("BASE_IMAGE", &*self.base_image),
@@ -71,7 +72,7 @@ impl Compose {
         ] {
             build.args(["--build-arg", &format!("{name}={value}")]);
         }
-        output_of(build.arg(repository())).await?;
+        output_of(build.arg(".")).await?;
         self.compose(&["up", "--no-start", "--no-build"]).await?;
         for node in 0..SLOTS {
             let project = format!("label=com.docker.compose.project={}", self.project);
@@ -86,7 +87,7 @@ impl Compose {
         let has_plugin = output_of(&mut docker(["compose", "version"])).await.is_ok();
         let mut command =
             if has_plugin { docker(["compose"]) } else { Command::new("docker-compose") };
-        command.current_dir(repository()).args(["-p", &self.project]);
+        command.args(["-p", &self.project]);
         command
             .args(["-f", "docker-compose.yml", "-f", "cluster-tests/chaos.compose.yml"])
             .args(arguments);
@@ -267,8 +268,4 @@ fn docker<const N: usize>(arguments: [&str; N]) -> Command {
     let mut command = Command::new("docker");
     command.args(arguments);
     command
-}
-
-fn repository() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
 }
