@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderName};
 use quorate_model::access::{Caller, Proof};
 use quorate_model::query::{Selection, Targets};
 use quorate_model::{Object, ObjectType, Str, Txn, World};
-use quorate_raft::WriteError;
+use quorate_raft::{Unavailable, WriteError};
 
 use crate::body::{self, MAX_BODY_BYTES, Received, SMALL_BODY_BYTES};
 use crate::front::Exchange;
@@ -179,7 +179,13 @@ impl Call {
 
     /// A World with every answered write, whatever the caller chose.
     pub async fn read_confirmed(&self) -> Result<Reading, Failure> {
-        let world = self.api.cluster().read().await?;
+        let world = match self.api.cluster().read().await {
+            // Only a GET: what else reads may go on to act on this member, as a shutdown does.
+            Err(Unavailable::CutOff) if self.head.method.is_safe() => {
+                return Err(self.forward().await);
+            }
+            other => other?,
+        };
         self.exchange.revision.store(world.revision(), Relaxed);
         let caller = match self.proof.caller(&world) {
             Some(caller) => caller,
