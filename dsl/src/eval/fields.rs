@@ -88,6 +88,8 @@ impl Interpreter<'_> {
         library.member(name).or_else(|| {
             let name = &Str::from(name);
             match library {
+                Library::Root => (library::imported(name).map(|member| member.value()))
+                    .or_else(|| self.host_function(name).or_else(|| self.host_type(name))),
                 Library::System => self.host_function(name).or_else(|| self.global(name)),
                 Library::Icinga => self.host_function(name),
                 Library::Types => self.host_type(name),

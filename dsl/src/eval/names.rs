@@ -23,7 +23,7 @@ impl Holder {
             Self::Locals => frame.locals.clone().into(),
             Self::This => frame.this.clone(),
             Self::Other(value) => value,
-            Self::Library => Space::Library(Library::System).into(),
+            Self::Library => Space::Library(Library::Root).into(),
             Self::Globals => Space::Globals.into(),
         }
     }

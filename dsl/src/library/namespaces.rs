@@ -10,7 +10,7 @@ use crate::{Data, Str, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Library {
-    /// What `globals` holds before any script runs.
+    /// What `globals` holds before any script runs. It also stands for all that is imported.
     Root,
     System,
     /// Another way to the host's globals, such as `ConfigDir`.

@@ -188,6 +188,8 @@ impl Parser<'_> {
                 return self.node(Kind::Dict(entries), start);
             }
             Lexeme::Fixed("if") => return self.conditional(),
+            // At the start of a line, a keyword is more likely the next statement than a name.
+            _ if self.token.starts_line => return Err(self.unexpected("a value")),
             _ => return Err(self.unexpected_for_name("a value")),
         };
         self.advance();

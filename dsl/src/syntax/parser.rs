@@ -225,7 +225,9 @@ impl<'a> Parser<'a> {
             Lexeme::String(_) | Lexeme::Angled(_) => "a string".into(),
             Lexeme::Identifier(text) | Lexeme::Fixed(text) => format!("'{}'", abridged(text)),
         };
-        self.error(format!("Syntax error: expected {expected}, found {found}."), self.token.span)
+        let message = format!("Syntax error: expected {expected}, found {found}.");
+        let error = self.error(message, self.token.span);
+        if self.at("=") { error.with_help("to compare two values, write '=='") } else { error }
     }
 
     /// As [`Self::unexpected`], where a keyword was probably meant as a name.

@@ -69,7 +69,7 @@ fn check(name: &str, mode: Mode) {
 fn output(script: &str, mode: Mode) -> Vec<String> {
     let describe = |error: Error| match mode {
         Mode::Diagnostics => error.diagnostic().render(|_| Some(script.into())),
-        _ => format!("{:?} error: {error}", error.kind()),
+        _ => format!("[{:?}] {error}", error.kind()),
     };
     let code = match Source::new("test.conf", script).parse() {
         Ok(code) => code,

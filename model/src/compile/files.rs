@@ -249,6 +249,23 @@ impl<'a> Unit<'a> {
     }
 }
 
+/// What a main file's `glob` finds on `machine`.
+pub fn glob(machine: &dyn Machine, pattern: &str, kinds: FileKinds) -> io::Result<Vec<Str>> {
+    let (main, recording) = (MainFile::default(), Recording::new(machine));
+    Unit::capturing(&main, &recording).glob(&paths::join("", pattern), kinds)
+}
+
+/// What a main file's `glob_recursive` finds on `machine`.
+pub fn glob_recursive(
+    machine: &dyn Machine,
+    directory: &str,
+    pattern: &str,
+    kinds: FileKinds,
+) -> io::Result<Vec<Str>> {
+    let (main, recording) = (MainFile::default(), Recording::new(machine));
+    Unit::capturing(&main, &recording).walk(&paths::join("", directory), pattern, kinds)
+}
+
 impl DirectoryEntry {
     fn matches(&self, pattern: &str, kinds: FileKinds) -> bool {
         let wanted = if self.is_directory { kinds.directories } else { kinds.files };

@@ -29,7 +29,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-pub use files::{DirectoryEntry, Libraries, Machine};
+pub use files::{DirectoryEntry, Libraries, Machine, glob, glob_recursive};
 pub use findings::Findings;
 pub use passwords::PasswordMemo;
 pub use plan::Plan;

@@ -7,7 +7,7 @@ mod remote;
 
 use anyhow::Result;
 pub use disk::Disk;
-pub use main_file::{ConfigArgs, LoadedConfig, context};
+pub use main_file::{ConfigArgs, LoadedConfig, ReadArgs, context};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
