@@ -1,5 +1,6 @@
 //! The cluster itself: readiness, status, operations and metrics.
 
+mod audit;
 mod backup;
 mod node;
 mod operations;
@@ -11,6 +12,7 @@ use axum::routing::{delete, get, post, put};
 use http::StatusCode;
 use quorate_model::access::Caller;
 
+pub use self::audit::answer_calls;
 pub use self::node::Node;
 pub use self::operations::{CertificateDocument, LeaderDocument};
 pub use self::status::StatusDocument;

@@ -5,12 +5,13 @@ use std::time::Duration;
 use axum::response::Response;
 use http::StatusCode;
 use quorate_model::history::record_request;
-use quorate_model::{Str, access};
+use quorate_model::access;
 use quorate_raft::OperationError;
 use ring::rand::{SecureRandom, SystemRandom};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::audit::authorize;
 use super::require_admin;
 use crate::{Call, Failure, reply};
 
@@ -80,18 +81,6 @@ pub(super) async fn set_admin_password(call: Call) -> Result<Response, Failure> 
     })
     .await?;
     Ok(reply::json(StatusCode::OK, &json!({"changed": access::ADMIN})))
-}
-
-/// Checks the caller's rights as of now, and enters the request in the audit trail. The rest of
-/// the handler runs on the leader.
-async fn authorize(call: &Call, action: &'static str, subject: &Str) -> Result<(), Failure> {
-    let subject = subject.clone();
-    call.write(move |txn, caller| {
-        require_admin(caller)?;
-        record_request(txn, action, &subject);
-        Ok(())
-    })
-    .await
 }
 
 impl From<OperationError> for Failure {

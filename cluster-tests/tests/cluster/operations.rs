@@ -1,1 +1,0 @@
-//! Running a cluster: starting, growing, shrinking, backing up.
