@@ -82,15 +82,13 @@ impl RecoverArgs {
     pub fn run(self) -> Result<()> {
         let name = self.data_dir.display();
         ensure!(Store::exists(&self.data_dir), "{name} is not the data directory of a member");
-        let store = Store::open(&self.data_dir)?;
         ensure!(
             self.accept_data_loss,
-            "nothing was changed. {name} is at revision {}. Recovery makes it a new cluster of one: \
-             writes that only the other members have are lost, and should a majority of them \
-             return, there are two clusters. To go ahead, pass --accept-data-loss",
-            store.state.applied()?.revision
+            "recovery makes {name} a new cluster of one. Writes that only the other members have \
+             are lost, and should a majority of them return, there are two clusters. To go ahead, \
+             pass --accept-data-loss"
         );
-        let revision = quorate_raft::recover(&store)?;
+        let revision = quorate_raft::recover(&Store::open(&self.data_dir)?)?;
         println!("Recovered {name} at revision {revision}.\n{NEXT_STEPS}");
         Ok(())
     }
