@@ -25,6 +25,7 @@ pub(crate) fn routes() -> Router<Api> {
         .route("/metrics", get(probes::metrics))
         .route("/cluster/ca", get(probes::authority))
         .route("/cluster/status", get(status::status))
+        .route("/cluster/backup", get(backup::backup))
         .route("/cluster/members/{name}", delete(operations::remove_member))
         .route("/cluster/leader", put(operations::transfer_leadership))
         .route("/cluster/certificates", post(operations::issue_certificate))
