@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use axum::response::Response;
 use http::StatusCode;
-use quorate_model::history::record_request;
 use quorate_model::access;
+use quorate_model::history::record_request;
 use quorate_raft::OperationError;
 use ring::rand::{SecureRandom, SystemRandom};
 use serde::{Deserialize, Serialize};

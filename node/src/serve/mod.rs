@@ -73,7 +73,7 @@ struct Plan {
 impl Plan {
     fn check(arguments: &ServeArgs) -> Result<(Settings, Plan)> {
         let name = arguments.member_name()?;
-        let has_state = fs::read_dir(&arguments.data_dir).is_ok_and(|mut all| all.next().is_some());
+        let has_state = Store::exists(&arguments.data_dir);
         let config = arguments.config.load(&name, has_state)?;
         let address = match (arguments.listen, config.listen_address()) {
             (Some(flag), _) => flag,
@@ -82,6 +82,7 @@ impl Plan {
             (None, None) => SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT)),
         };
         let settings = arguments.cluster_settings(name, address)?;
+        settings.check()?;
         let files = arguments.tls_cert.as_ref().zip(arguments.tls_key.as_ref());
         let own_certificate = files.map(|(chain, key)| OwnCertificate::load(chain, key));
         let own_certificate = own_certificate.transpose()?.map(Arc::new);
@@ -111,6 +112,7 @@ impl Plan {
         let (https, http) = (self.https.listen()?, self.http.map(Port::listen).transpose()?);
 
         admin::answer_offers(cluster);
+        quorate_api::cluster::answer_calls(cluster);
         tokio::spawn(
             stop.clone().run_until_cancelled_owned(self.admin_password.settle(cluster.clone())),
         );

@@ -27,7 +27,10 @@ async fn a_backup_restores_to_the_same_digest_in_a_new_cluster() -> Result<()> {
     let (old, old_epoch) = (cluster.client(2).status().await?, epoch(&cluster, 2).await?);
     let hosts = cluster.client(2).names("hosts").await?;
 
-    assert_mentions(&cluster.cli(2, ["backup", "site.backup"]).run().await?.failure()?, "--overwrite");
+    assert_mentions(
+        &cluster.cli(2, ["backup", "site.backup"]).run().await?.failure()?,
+        "--overwrite",
+    );
     let saved = cluster.cli(2, ["backup", "site.backup", "--overwrite"]).run().await?.ok()?;
     assert_mentions(&saved, &old.own.digest);
     assert!(is_private(&cluster.dir().join("site.backup"))?);
@@ -57,7 +60,10 @@ async fn a_restore_that_is_refused_changes_nothing() -> Result<()> {
     fs::write(cluster.dir().join("half"), &whole[..whole.len() / 2])?;
     let empty = cluster.prepare_node()?;
 
-    assert_mentions(&offline(&cluster, empty, &["restore", "--check", "whole"]).await?.ok()?, "is whole");
+    assert_mentions(
+        &offline(&cluster, empty, &["restore", "--check", "whole"]).await?.ok()?,
+        "is whole",
+    );
     for (arguments, complaint) in [
         (&["restore", "half"][..], "cut short"),
         (&["restore", "--check", "half"], "cut short"),
@@ -69,7 +75,10 @@ async fn a_restore_that_is_refused_changes_nothing() -> Result<()> {
     }
     assert!(!cluster.node(empty).data_dir.exists());
 
-    assert_mentions(&offline(&cluster, 0, &["restore", "whole"]).await?.failure()?, "holds a member's data");
+    assert_mentions(
+        &offline(&cluster, 0, &["restore", "whole"]).await?.failure()?,
+        "holds a member's data",
+    );
     assert!(cluster.restart(0).await?.host("newer").await?.is_some());
     Ok(())
 }

@@ -38,7 +38,8 @@ async fn an_issued_certificate_logs_in_on_any_member() -> Result<()> {
     assert!(is_private(&cluster.dir().join("robot.key"))?);
     assert_mentions(&cluster.cli(0, issue).run().await?.failure()?, "robot.crt exists");
 
-    let pem = [fs::read(cluster.dir().join("robot.crt"))?, fs::read(cluster.dir().join("robot.key"))?];
+    let pem =
+        [fs::read(cluster.dir().join("robot.crt"))?, fs::read(cluster.dir().join("robot.key"))?];
     let robot = trusting(&authority)?.identity(Identity::from_pem(&pem.concat())?).build()?;
     let create = robot.put(format!("{}/v1/objects/hosts/signed", cluster.client(follower).url()));
     let attrs = r#"{"attrs": {"check_command": "dummy", "enable_active_checks": false}}"#;
@@ -52,7 +53,10 @@ async fn an_issued_certificate_logs_in_on_any_member() -> Result<()> {
 
 #[tokio::test]
 async fn the_operators_own_certificate_serves_the_api_and_is_read_again_on_sighup() -> Result<()> {
-    let mut cluster = Cluster::builder(1).args(["--tls-cert", "own.crt", "--tls-key", "own.key"]).prepare().await?;
+    let mut cluster = Cluster::builder(1)
+        .args(["--tls-cert", "own.crt", "--tls-key", "own.key"])
+        .prepare()
+        .await?;
     let install = |cluster: &Cluster| {
         let own = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()])?;
         cluster.write("own.crt", &own.cert.pem())?;

@@ -95,6 +95,9 @@ async fn dev_says_why_it_cannot_start() -> Result<()> {
 
     let said = dev().arg(busy.address().port().to_string()).run().await?.failure()?;
     assert_mentions(&said, "(--port): Address already in use");
-    assert_mentions(&dev().args(["0", "--config", "absent.conf"]).run().await?.failure()?, "absent.conf");
+    assert_mentions(
+        &dev().args(["0", "--config", "absent.conf"]).run().await?.failure()?,
+        "absent.conf",
+    );
     Ok(())
 }

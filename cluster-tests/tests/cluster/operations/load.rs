@@ -35,7 +35,8 @@ impl Load {
 
     pub fn add(&mut self, cluster: &Cluster, node: usize) {
         let stop = Arc::new(AtomicBool::new(false));
-        let writer = |_| tokio::spawn(write(cluster.client(node), self.started.clone(), stop.clone()));
+        let writer =
+            |_| tokio::spawn(write(cluster.client(node), self.started.clone(), stop.clone()));
         let tasks = (0..WRITERS_PER_MEMBER).map(writer).collect();
         self.members.insert(node, Writers { stop, tasks });
     }
@@ -76,7 +77,11 @@ impl Load {
     }
 }
 
-async fn write(member: Client, started: Arc<AtomicUsize>, stop: Arc<AtomicBool>) -> Result<Vec<String>> {
+async fn write(
+    member: Client,
+    started: Arc<AtomicUsize>,
+    stop: Arc<AtomicBool>,
+) -> Result<Vec<String>> {
     let mut created = Vec::new();
     while !stop.load(Relaxed) {
         let name = format!("host-{}", started.fetch_add(1, Relaxed));

@@ -22,7 +22,9 @@ async fn a_cluster_grows_from_one_to_five_and_shrinks_again_under_load() -> Resu
     eventually("the first entries are purged", || async {
         let metrics = cluster.client(0).get("/metrics").await?.text;
         let figure = |name| super::routes::metric(&metrics, name).unwrap_or_default();
-        anyhow::ensure!(figure("quorate_raft_log_entries") + 20.0 < figure("quorate_raft_revision"));
+        anyhow::ensure!(
+            figure("quorate_raft_log_entries") + 20.0 < figure("quorate_raft_revision")
+        );
         Ok(())
     })
     .await?;
@@ -87,7 +89,9 @@ async fn a_member_returns_with_a_new_address_or_an_empty_disk() -> Result<()> {
     assert!(cluster.restart(wanderer).await?.host("first").await?.is_some());
     let address = cluster.node(wanderer).advertised().to_string();
     eventually("the others know the new address", || async {
-        anyhow::ensure!(cluster.client(leader).get("/cluster/status").await?.text.contains(&address));
+        anyhow::ensure!(
+            cluster.client(leader).get("/cluster/status").await?.text.contains(&address)
+        );
         Ok(())
     })
     .await?;
@@ -108,7 +112,8 @@ async fn leadership_moves_on_request_and_no_request_fails() -> Result<()> {
     let load = Load::on_all(&cluster);
     let chosen = cluster.follower().await?;
 
-    let said = cluster.cli(0, ["cluster", "transfer", &cluster.node(chosen).name]).run().await?.ok()?;
+    let said =
+        cluster.cli(0, ["cluster", "transfer", &cluster.node(chosen).name]).run().await?.ok()?;
     assert_eq!((said, cluster.leader().await?), (format!("n{chosen} leads.\n"), chosen));
 
     cluster.cli(chosen, ["cluster", "transfer"]).run().await?.ok()?;

@@ -19,7 +19,8 @@ async fn a_generated_password_is_shown_once_and_can_be_reset() -> Result<()> {
         let rests = logs.split("The password of admin is ").skip(1);
         rests.filter_map(|rest| Some(rest.split_once('.')?.0.to_owned())).collect()
     };
-    let password = eventually("it is shown", || async { shown(&cluster).pop().context("not yet") }).await?;
+    let password =
+        eventually("it is shown", || async { shown(&cluster).pop().context("not yet") }).await?;
 
     cluster.stop(0).await?;
     cluster.node_mut(0).set_env("QUORATE_ADMIN_PASSWORD", ADMIN_PASSWORD);
@@ -54,7 +55,8 @@ async fn a_member_keeps_its_files_private_and_its_secrets_out_of_its_json_log() 
         assert!(is_private(&path)? || path == cluster.node(0).ca_file(), "{path:?}");
     }
     let log = cluster.node(0).log();
-    let records = log.lines().skip(1).map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
+    let records =
+        log.lines().skip(1).map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
     assert!(records.iter().any(|record| record["message"] == "stopped"), "{log}");
     assert!(!log.contains(ADMIN_PASSWORD) && !log.contains(quorate_cluster_tests::CLUSTER_TOKEN));
     Ok(())
@@ -65,9 +67,11 @@ async fn sigterm_lets_a_request_in_progress_finish() -> Result<()> {
     let plain = Port::reserve()?;
     let config = r#"object CheckCommand "dummy" { command = [ "/bin/true" ] }
                     object ApiUser "a" { password = "b"; permissions = [ "*" ] }"#;
-    let builder = Cluster::builder(1).config(config).args(["--http-listen", &plain.address().to_string()]);
+    let builder =
+        Cluster::builder(1).config(config).args(["--http-listen", &plain.address().to_string()]);
     let mut cluster = builder.start().await?;
-    let body = json!({"attrs": {"check_command": "dummy", "enable_active_checks": false}}).to_string();
+    let body =
+        json!({"attrs": {"check_command": "dummy", "enable_active_checks": false}}).to_string();
     let mut stream = TcpStream::connect(plain.address()).await?;
     let head = format!(
         "PUT /v1/objects/hosts/slow HTTP/1.1\r\nHost: quorate\r\nAuthorization: Basic YTpi\r\n\
@@ -98,7 +102,8 @@ async fn sigterm_lets_a_request_in_progress_finish() -> Result<()> {
 async fn a_member_that_cannot_write_stops_and_has_acknowledged_only_what_it_stored() -> Result<()> {
     let mut cluster = Cluster::start(1).await?;
     let pid = cluster.node(0).pid().context("it runs")?.to_string();
-    let limit = std::process::Command::new("prlimit").args(["--pid", &pid, "--fsize=1000000"]).status();
+    let limit =
+        std::process::Command::new("prlimit").args(["--pid", &pid, "--fsize=1000000"]).status();
     assert!(limit.context("running prlimit, of util-linux")?.success());
 
     let (client, mut stored) = (cluster.client(0), Vec::new());
@@ -119,12 +124,14 @@ async fn a_member_that_cannot_write_stops_and_has_acknowledged_only_what_it_stor
 async fn an_api_listener_in_the_config_names_the_port() -> Result<()> {
     let (folder, api, peer) = (tempfile::tempdir()?, Port::reserve()?, Port::reserve()?);
     let port = api.address().port();
-    let config = format!(r#"object ApiListener "api" {{ bind_host = "127.0.0.1"; bind_port = {port} }}"#);
+    let config =
+        format!(r#"object ApiListener "api" {{ bind_host = "127.0.0.1"; bind_port = {port} }}"#);
     fs::write(folder.path().join("main.conf"), config)?;
     let mut serve = quorate_cluster_tests::clean_command()?;
     serve.args(["serve", "--data-dir", "data", "--config", "main.conf"]).current_dir(folder.path());
     serve.args(["--peer-listen", &peer.address().to_string(), "--log-level", "error"]);
-    let _member = quorate_cluster_tests::Process::spawn(serve.env("QUORATE_ADMIN_PASSWORD", ADMIN_PASSWORD))?;
+    let _member =
+        quorate_cluster_tests::Process::spawn(serve.env("QUORATE_ADMIN_PASSWORD", ADMIN_PASSWORD))?;
 
     let client = Client::new(api.address())?;
     eventually("the member answers there", || client.ready()).await

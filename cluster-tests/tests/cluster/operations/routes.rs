@@ -35,7 +35,8 @@ async fn status_shows_every_member_and_which_one_is_down() -> Result<()> {
     let remove = cluster.cli(leader, ["cluster", "remove", &cluster.node(needed).name]);
     assert_mentions(&remove.run().await?.failure()?, "there would be no quorum");
     for action in ["remove", "transfer"] {
-        let refusal = cluster.cli(needed, ["cluster", action, "no/such one"]).run().await?.failure()?;
+        let refusal =
+            cluster.cli(needed, ["cluster", action, "no/such one"]).run().await?.failure()?;
         assert_mentions(&refusal, "no member named \"no/such one\"");
     }
     Ok(())
