@@ -102,7 +102,7 @@ pub(crate) async fn run(member: Arc<Member>) {
             _ = ticks.tick() => member.pulse.add_silence(1),
             () = member.peers.changed.notified() => {}
             _ = progress.changed(), if is_elected && !leads => {}
-            Some(()) = async { Some(sleep_until(next_attempt?).await) } => {}
+            () = sleep_until(next_attempt.unwrap_or_else(Instant::now)), if next_attempt.is_some() => {}
             changed = server.changed() => if changed.is_err() {
                 return;
             },

@@ -72,6 +72,8 @@ struct Ring {
     latest: u64,
     revisions: VecDeque<Revision>,
     bytes: usize,
+    /// What ends a subscriber that is below the floor.
+    loss: FeedError,
     closed: bool,
 }
 
@@ -85,6 +87,7 @@ impl Feed {
             latest: revision,
             revisions: VecDeque::new(),
             bytes: 0,
+            loss: FeedError::TooOld,
             closed: false,
         }))
     }
@@ -101,6 +104,7 @@ impl Feed {
             {
                 ring.bytes -= oldest.bytes;
                 ring.floor = oldest.number;
+                ring.loss = FeedError::Lagged { limit: FEED_BYTES };
             }
             has_events
         });
@@ -110,6 +114,7 @@ impl Feed {
     pub fn skip_to(&self, revision: u64) {
         self.0.send_modify(|ring| {
             ring.revisions.clear();
+            ring.loss = FeedError::TooOld;
             (ring.floor, ring.latest, ring.bytes) = (revision, revision, 0);
         });
     }
@@ -155,7 +160,7 @@ impl Subscription {
         let ring = self.ring.borrow_and_update();
         let after = self.after;
         if after < Position::end_of(ring.epoch, ring.floor) {
-            return Err(FeedError::Lagged { limit: FEED_BYTES });
+            return Err(ring.loss.clone());
         }
         let last_of = |revision: &Revision| (revision.number, revision.events.len() as u32 - 1);
         let seen =
@@ -215,6 +220,6 @@ mod tests {
         assert_eq!(drain(&mut quick).map(|seen| seen.len()), Ok(4));
         assert_eq!(drain(&mut slow), Err(FeedError::Lagged { limit: FEED_BYTES }));
         feed.skip_to(9);
-        assert!(drain(&mut quick).is_err());
+        assert_eq!(drain(&mut quick), Err(FeedError::TooOld));
     }
 }

@@ -29,6 +29,7 @@ mod membership;
 mod metrics;
 mod peer;
 mod pki;
+mod rehearsal;
 mod replica;
 mod route;
 mod sequencer;

@@ -135,6 +135,7 @@ impl Member {
             raft: self.raft.clone(),
             runtime: self.thread.handle.clone(),
             replica: Arc::clone(&self.replica),
+            peers: Arc::clone(&self.peers),
             barriers: Arc::clone(&self.barriers),
             metrics: Arc::clone(&self.metrics),
         })
@@ -165,12 +166,17 @@ impl Member {
         self.view.borrow().leader == Some(self.id) && self.roster().seats.len() == 1
     }
 
+    /// Whether this member leads with a quorum, or has just heard from its leader.
+    pub fn has_live_leader(&self) -> bool {
+        self.pulse.is_strong() && self.view.borrow().leader.is_some()
+    }
+
     /// Whether a leader that others reach has no way to this member.
     pub fn is_cut_off(&self) -> bool {
         let leads = |remote: &Arc<Remote>| {
             remote.report().is_some_and(|it| it.access == LeaderAccess::Leads)
         };
-        !self.pulse.is_strong() && self.direct_route().is_none() && !self.others().iter().any(leads)
+        !self.has_live_leader() && self.direct_route().is_none() && !self.others().iter().any(leads)
     }
 
     /// Whether this member has voted for nobody later than `leader`. A vote is in the log's view

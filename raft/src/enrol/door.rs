@@ -41,10 +41,10 @@ pub(super) enum Question {
     MayIJoin { id: NodeId, seat: Seat },
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Answer {
     Empty(Candidate),
-    Member,
+    Member(NodeId),
     Welcome(Admission),
     NotYet(String),
     Refused(String),
@@ -60,7 +60,7 @@ pub(super) struct Candidate {
     pub peers: BTreeSet<String>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Admission {
     pub charter: Arc<Charter>,
     pub roster: Roster,
@@ -73,16 +73,16 @@ pub(crate) struct Door {
     token: tokio::sync::OnceCell<Token>,
     server: Arc<ServerConfig>,
     client: Arc<ClientConfig>,
-    /// Set only while the node may still be counted into a founding.
-    pub(super) candidate: Mutex<Option<Candidate>>,
+    /// What it says when it is asked who it is.
+    pub(super) introduction: Mutex<Option<Answer>>,
     member: OnceLock<Arc<Member>>,
 }
 
 impl Door {
     pub fn new(secret: Option<String>) -> Result<Self, PkiError> {
-        let (token, candidate, member) = Default::default();
+        let (token, introduction, member) = Default::default();
         let (server, client) = (pki::join_server()?, pki::join_client()?);
-        Ok(Self { secret, token, server, client, candidate, member })
+        Ok(Self { secret, token, server, client, introduction, member })
     }
 
     pub fn member(&self) -> Option<Arc<Member>> {
@@ -120,9 +120,9 @@ impl Door {
         let (question, mut stream) = timeout(HANDSHAKE_TIMEOUT, listen).await??;
         let answer = match (question, self.member()) {
             (Question::WhoAreYou, _) => {
-                self.candidate.lock().clone().map_or(Answer::Member, Answer::Empty)
+                self.introduction.lock().clone().unwrap_or_else(still_starting)
             }
-            (Question::MayIJoin { .. }, None) => Answer::NotYet("it is still starting".to_owned()),
+            (Question::MayIJoin { .. }, None) => still_starting(),
             (Question::MayIJoin { id, seat }, Some(member)) => {
                 let seat = Seat { address: reachable_address(&seat.address, from.ip()), ..seat };
                 member.application.clone().spawn(sponsor(member, id, seat)).await?
@@ -158,6 +158,10 @@ impl Door {
         };
         timeout(limit, converse).await?
     }
+}
+
+fn still_starting() -> Answer {
+    Answer::NotYet("it is still starting".to_owned())
 }
 
 async fn sponsor(member: Arc<Member>, id: NodeId, seat: Seat) -> Answer {

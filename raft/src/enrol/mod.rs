@@ -15,7 +15,7 @@ use rcgen::KeyPair;
 use tokio::net::TcpListener;
 
 pub(crate) use self::door::Door;
-use self::door::{Admission, Candidate};
+use self::door::{Admission, Answer, Candidate};
 pub(crate) use self::identity::Identity;
 pub use self::identity::recover;
 use self::search::{Found, Search};
@@ -56,7 +56,8 @@ pub(crate) async fn enrol(
         version: CLUSTER_VERSION,
         peers: settings.peers.iter().cloned().collect(),
     };
-    *door.candidate.lock() = must_search.then(|| own.clone());
+    *door.introduction.lock() =
+        Some(if must_search { Answer::Empty(own.clone()) } else { Answer::Member(id) });
     tokio::spawn(listener::serve(port, Arc::clone(door)));
 
     let mut address = current_address(settings, stored.as_ref(), listen);
@@ -69,10 +70,11 @@ pub(crate) async fn enrol(
                 address = search.address;
                 found
             } else {
+                search::ensure_no_other_member(door, &own).await?;
                 let seat = Seat { name: own.name, address: address.clone(), version: own.version };
                 Found::Founders([(id, seat)].into())
             };
-            door.candidate.lock().take();
+            *door.introduction.lock() = Some(Answer::Member(id));
             let Admission { charter, roster: first_roster, founded_at } = match found {
                 Found::Cluster(admission) => admission,
                 Found::Founders(seats) => {

@@ -78,7 +78,7 @@ impl Search<'_> {
         for (peer, answer) in peers.iter().zip(join_all(asked).await) {
             match answer {
                 Ok(Answer::Empty(candidate)) => empty.push((peer, candidate)),
-                Ok(Answer::Member) => members.push(peer),
+                Ok(Answer::Member(_)) => members.push(peer),
                 other => Setback::of(peer, other).displace(&mut setback),
             }
         }
@@ -128,6 +128,20 @@ impl Search<'_> {
             None => Ok(Found::Founders(seats)),
         }
     }
+}
+
+/// Restoring one backup on every node would make as many clusters, each taking writes.
+pub(super) async fn ensure_no_other_member(door: &Door, own: &Candidate) -> Result<(), StartError> {
+    let asked = own.peers.iter().map(|peer| door.ask(peer, &Question::WhoAreYou, ASK_TIMEOUT));
+    for (peer, answer) in own.peers.iter().zip(join_all(asked).await) {
+        if matches!(answer, Ok(Answer::Member(id)) if id != own.id) {
+            return Err(StartError::Settings(format!(
+                "this data directory would found a new cluster, but the peer {peer} has one already; \
+                 restore or recover one node only, and start the others with empty data directories"
+            )));
+        }
+    }
+    Ok(())
 }
 
 impl Setback {

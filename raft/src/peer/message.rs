@@ -6,6 +6,7 @@ use quorate_storage::{Entry, LogId, Vote};
 use serde::{Deserialize, Serialize};
 
 use crate::charter::{NodeId, Seat};
+use crate::rehearsal::Rehearsal;
 
 /// Who speaks to whom. Each message carries it, so a stray one is never acted on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,6 +50,14 @@ pub(crate) enum Request {
     },
     SnapshotPiece(Vote, Bytes),
     SnapshotEnd(Vote),
+    Rehearse(Rehearsal),
+}
+
+impl Request {
+    /// Whether it can change the receiver's vote, log or state.
+    pub fn has_effect(&self) -> bool {
+        !matches!(self, Self::Ping(_) | Self::Confirm(_) | Self::ReadIndex { .. })
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -71,6 +71,15 @@ impl Peers {
         Arc::clone(remotes.entry(id).or_insert_with(new))
     }
 
+    pub fn healthy_links(&self) -> Vec<Link> {
+        let remotes = self.remotes.read();
+        remotes
+            .values()
+            .filter(|remote| remote.is_healthy())
+            .filter_map(|it| it.control())
+            .collect()
+    }
+
     pub async fn open_link(&self, remote: &Remote) -> Result<Link, LinkError> {
         let address = remote.address().ok_or(LinkError::Closed)?;
         self.open_link_at(remote, &address).await

@@ -114,13 +114,23 @@ impl Session {
             }
             let answer =
                 Answer { back: Arc::clone(&self.back), number: request.number, reply: None };
-            // A caller that is merely unknown is heard: this member may not have learnt of it yet.
             if self.member.replica.is_removed(self.remote.id) {
                 answer.send(Reply::Removed);
+            } else if request.body.has_effect() && !self.may_take_part() {
+                answer.send(Reply::Refused("the caller is not a member".to_owned()));
             } else {
                 self.handle(request.body, answer).await?;
             }
         }
+    }
+
+    /// A caller outside the roster is heard only while no leader is: this member may then have
+    /// missed its joining, and it may be the next leader.
+    fn may_take_part(&self) -> bool {
+        let Self { member, remote, .. } = self;
+        member.roster().seats.contains_key(&remote.id)
+            || member.view.borrow().leader == Some(remote.id)
+            || !member.has_live_leader()
     }
 
     async fn handle(&mut self, request: Request, answer: Answer) -> io::Result<()> {
@@ -135,7 +145,7 @@ impl Session {
                 self.append(append, answer).await?;
             }
             // One member that has lost its leader must not depose it while the others have not.
-            Request::PreVote(_) if member.pulse.is_strong() => drop(answer),
+            Request::PreVote(_) if member.has_live_leader() => drop(answer),
             Request::PreVote(ballot) => {
                 answer.later(async move { voted(member.raft.pre_vote(ballot.to_raft()).await) });
             }
@@ -151,6 +161,10 @@ impl Session {
             Request::Confirm(_) => drop(answer),
             Request::ReadIndex { may_relay } => answer.later(async move {
                 barrier::index_for_peer(&member, may_relay).await.map(Reply::ReadIndex)
+            }),
+            Request::Rehearse(rehearsal) => answer.later(async move {
+                rehearsal.perform(&member).await;
+                Some(Reply::Done)
             }),
             Request::SnapshotPiece(leader, piece) => {
                 answer.send(self.snapshot.take_piece(&member, leader, piece).await);

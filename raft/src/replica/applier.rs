@@ -3,14 +3,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use bytes::Bytes;
 use quorate_model::codec::{self, DecodeError};
 use quorate_storage::{Batch, Entry, Received, State};
-use xxhash_rust::xxh3::xxh3_128;
 
 use super::command::COMMAND_FORMAT;
-use super::{CHANGE_FORMAT, Changes, Command, PlanId, ROSTER_FORMAT, Verdict};
-use super::{Metadata, Plan, Progress, Replica, Step};
+use super::{Changes, Command, PlanId, ROSTER_FORMAT, Verdict};
+use super::{Metadata, Plan, Progress, Replica};
 use crate::feed::Revision;
 
 /// A fault of this member alone. It must stop, or it would drift from the others.
@@ -163,26 +161,18 @@ impl Applier {
         changes: Changes,
         unstored: &mut Unstored,
     ) -> Result<Plan, ApplyError> {
-        let encoded = match changes {
-            Changes::Inline(encoded) => encoded,
+        let Progress { world, metadata, .. } = &self.progress;
+        match changes {
+            Changes::Inline(encoded) => Plan::decode(id, world, encoded),
             Changes::Chunked { checksum, .. } => {
+                if let Some(plan) = self.replica.take_rehearsed(id, metadata.head) {
+                    return Ok(plan);
+                }
                 // The last chunks may still be in the batch, where they cannot be read.
                 self.store(std::mem::replace(&mut unstored.batch, self.state.batch()))?;
-                let whole = self.state.chunks(&id.chunk_id())?.concat();
-                if xxh3_128(&whole) != checksum {
-                    return Err(ApplyError::Checksum);
-                }
-                vec![Bytes::from(whole)]
+                Plan::from_chunks(id, world, &self.state, checksum)
             }
-        };
-        let mut plan = Plan { id, steps: Vec::new(), world: (*self.progress.world).clone() };
-        for bytes in encoded {
-            let step = Step { change: codec::decode(CHANGE_FORMAT, &bytes)?, bytes: bytes.len() };
-            drop(bytes);
-            plan.world.apply(&step.change)?;
-            plan.steps.push(step);
         }
-        Ok(plan)
     }
 }
 

@@ -3,6 +3,7 @@
 mod applier;
 mod command;
 mod metadata;
+mod plan;
 #[cfg(test)]
 mod tests;
 
@@ -11,13 +12,14 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use prometheus_client::metrics::histogram::Histogram;
-use quorate_model::{Change, Digest, World};
-use quorate_storage::LogId;
+use quorate_model::{Digest, World};
+use quorate_storage::{LogId, State};
 use tokio::sync::watch;
 
 pub(crate) use self::applier::{Applier, ApplyError};
 pub(crate) use self::command::{CHANGE_FORMAT, Changes, Command, PlanId, ROSTER_FORMAT, Verdict};
 pub(crate) use self::metadata::Metadata;
+pub(crate) use self::plan::{Plan, Step};
 use crate::charter::NodeId;
 use crate::feed::{Feed, Revision};
 
@@ -38,19 +40,6 @@ impl Progress {
     }
 }
 
-/// A change, and the size of its encoding.
-pub(crate) struct Step {
-    pub change: Change,
-    pub bytes: usize,
-}
-
-/// What the sequencer has worked out for an entry, so that its own member need not do so again.
-pub(crate) struct Plan {
-    pub id: PlanId,
-    pub steps: Vec<Step>,
-    pub world: World,
-}
-
 /// What the applier shows to the rest of the member.
 pub(crate) struct Replica {
     pub progress: watch::Sender<Progress>,
@@ -58,6 +47,8 @@ pub(crate) struct Replica {
     pub feed: Feed,
     pub plans: Mutex<VecDeque<Plan>>,
     pub apply_seconds: Histogram,
+    /// A large change worked out ahead, and the head that it fits. It is locked during that work.
+    rehearsed: Mutex<Option<(PlanId, Plan)>>,
     digests: Mutex<VecDeque<(u64, Digest)>>,
 }
 
@@ -68,6 +59,7 @@ impl Replica {
             progress: watch::Sender::new(progress),
             feed: Feed::new(epoch, world.revision()),
             plans: Mutex::default(),
+            rehearsed: Mutex::default(),
             apply_seconds: crate::metrics::seconds(),
             digests: Mutex::new([(world.revision(), world.digest())].into()),
             world: watch::Sender::new(world),
@@ -96,6 +88,20 @@ impl Replica {
         digests.push_back((world.revision(), world.digest()));
     }
 
+    /// Works out the staged change. Any fault is left for the applier to find.
+    pub fn rehearse(&self, state: &State, id: PlanId, checksum: u128) {
+        let mut rehearsed = self.rehearsed.lock();
+        let Progress { world, metadata, .. } = self.progress.borrow().clone();
+        let plan = Plan::from_chunks(id, &world, state, checksum);
+        *rehearsed = plan.ok().map(|plan| (metadata.head, plan));
+    }
+
+    /// Waits for a rehearsal that is under way, as that is quicker than starting again.
+    fn take_rehearsed(&self, id: PlanId, after: PlanId) -> Option<Plan> {
+        let (head, plan) = self.rehearsed.lock().take()?;
+        ((plan.id, head) == (id, after)).then_some(plan)
+    }
+
     fn take_plan(&self, id: PlanId) -> Option<Plan> {
         self.plans.lock().pop_front_if(|plan| plan.id == id)
     }
@@ -110,6 +116,9 @@ impl Replica {
         match events {
             Some(events) => self.feed.extend(events, world.revision()),
             None => self.feed.skip_to(world.revision()),
+        }
+        if let (None, Some(mut unused)) = (progress.metadata.staged, self.rehearsed.try_lock()) {
+            unused.take();
         }
         self.progress.send_replace(progress);
     }

@@ -107,3 +107,15 @@ fn a_missing_chunk_skips_the_change_and_a_damaged_one_stops_the_member() -> Resu
     assert!(matches!(bench.apply(chunked(plan(2), 0)), Err(ApplyError::Checksum)));
     Ok(())
 }
+
+#[test]
+fn a_rehearsal_shows_nothing_and_spares_the_final_entry_its_work() -> Result<()> {
+    let mut bench = Bench::new()?;
+    // Reading the chunks again would fail on this checksum.
+    let [first, second, last] = chunked(plan(1), 0);
+    bench.apply([first, second])?;
+    bench.applier.replica().rehearse(bench.applier.state(), plan(1), xxh3_128(&change()));
+    assert_eq!(bench.revision(), 0);
+    assert_eq!((bench.apply([last])?, bench.revision()), (vec![Applied], 1));
+    Ok(())
+}

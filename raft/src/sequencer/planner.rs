@@ -25,7 +25,9 @@ use crate::barrier::Barriers;
 use crate::consensus::Raft;
 use crate::consensus::types::{Callback, LeaderId, Proposal, Types};
 use crate::metrics::Metrics;
+use crate::peer::Peers;
 use crate::pki::random_bytes;
+use crate::rehearsal::Rehearsal;
 use crate::replica::{CHANGE_FORMAT, Changes, Command, Plan, PlanId, Replica, Step, Verdict};
 
 /// The largest encoded change of one transaction.
@@ -44,6 +46,7 @@ pub(crate) struct Outlets {
     pub raft: Raft,
     pub runtime: Handle,
     pub replica: Arc<Replica>,
+    pub peers: Arc<Peers>,
     pub barriers: Arc<Barriers>,
     pub metrics: Arc<Metrics>,
 }
@@ -56,7 +59,23 @@ struct Head {
     /// The last entry that was closed. `world` also has the changes of `group`.
     id: PlanId,
     group: Group,
-    unsent: VecDeque<(Command, Callers)>,
+    unsent: VecDeque<Unsent>,
+}
+
+enum Unsent {
+    Entry(Command, Callers),
+    Rehearsal(Rehearsal),
+}
+
+impl Unsent {
+    fn may_go(&self, in_flight: usize) -> bool {
+        match self {
+            // This waits for the rehearsal, which counts as being in flight.
+            Self::Entry(Command::Commit { changes: Changes::Chunked { .. }, .. }, _)
+            | Self::Rehearsal(_) => in_flight == 0,
+            Self::Entry(..) => in_flight < MAX_ENTRIES_IN_FLIGHT,
+        }
+    }
 }
 
 pub(super) struct Planner {
@@ -114,7 +133,7 @@ impl Planner {
                         return Next::Run(job);
                     }
                     inbox.planning = !head.group.callers.is_empty();
-                } else if in_flight < MAX_ENTRIES_IN_FLIGHT {
+                } else if head.unsent[0].may_go(in_flight) {
                     inbox.standing.in_flight += 1;
                     return Next::Propose;
                 }
@@ -138,7 +157,11 @@ impl Planner {
         self.outlets.replica.plans.lock().clear();
         if let Some(head) = self.head.take() {
             head.group.callers.refuse();
-            head.unsent.into_iter().for_each(|(_, callers)| callers.refuse());
+            for unsent in head.unsent {
+                if let Unsent::Entry(_, callers) = unsent {
+                    callers.refuse();
+                }
+            }
         }
     }
 
@@ -195,14 +218,26 @@ impl Planner {
         self.outlets.metrics.changes.inc_by(steps.len() as u64);
         self.outlets.replica.plans.lock().push_back(Plan { id, steps, world: head.world.clone() });
         let after = std::mem::replace(&mut head.id, id);
-        head.unsent.push_back((Command::Commit { id, after, changes }, callers));
+        head.unsent.push_back(Unsent::Entry(Command::Commit { id, after, changes }, callers));
     }
 
     fn propose(&mut self) {
         let Some(head) = &mut self.head else { return };
-        let Some((command, callers)) = head.unsent.pop_front() else { return };
+
         let (sequencer, metrics) = (Arc::clone(&self.sequencer), Arc::clone(&self.outlets.metrics));
         let (generation, proposed) = (head.generation, Instant::now());
+        let (command, callers) = match head.unsent.pop_front() {
+            Some(Unsent::Entry(command, callers)) => (command, callers),
+            Some(Unsent::Rehearsal(rehearsal)) => {
+                let peers = Arc::clone(&self.outlets.peers);
+                self.outlets.runtime.spawn(async move {
+                    rehearsal.direct(&peers).await;
+                    sequencer.settled(generation, true);
+                });
+                return;
+            }
+            None => return,
+        };
         let settle = move |outcome: ClientWriteResult<Types>| {
             let verdict = outcome.map(|response| response.data);
             sequencer.settled(generation, matches!(verdict, Ok(Verdict::Applied)));
@@ -245,10 +280,12 @@ impl Head {
         let mut chunks = 0;
         for part in change.chunks(CHUNK_BYTES) {
             let chunk = Command::Chunk { id, number: chunks, bytes: change.slice_ref(part) };
-            self.unsent.push_back((chunk, Callers::default()));
+            self.unsent.push_back(Unsent::Entry(chunk, Callers::default()));
             chunks += 1;
         }
-        Changes::Chunked { chunks, checksum: xxh3_128(change) }
+        let checksum = xxh3_128(change);
+        self.unsent.push_back(Unsent::Rehearsal(Rehearsal { id, chunks, checksum }));
+        Changes::Chunked { chunks, checksum }
     }
 }
 

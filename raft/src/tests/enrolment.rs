@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use anyhow::Result;
 use futures_util::future::try_join_all;
+use quorate_storage::{LogId, Vote};
 use rcgen::KeyPair;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use tokio::time::timeout;
 
 use super::rig::{Node, Rig, eventually};
-use crate::peer::message::Request;
+use crate::peer::message::{Ballot, Request};
 use crate::peer::{Link, LinkError, Peers};
 use crate::pki::{self, Authority, AuthorityKeys, MemberTls};
 use crate::{Cluster, StartError, client_name, gossip};
@@ -63,7 +64,7 @@ async fn only_the_right_authority_cluster_and_key_get_an_answer() -> Result<()> 
     let rig = Rig::start(1).await?;
     let (member, address) = (&rig.member(0).0, &rig.addresses()[0]);
     let cluster_id = member.identity.charter.cluster_id;
-    let ping = async |authority: Authority, cluster_id, claimed_id: Option<u64>| {
+    let call = async |authority: Authority, cluster_id, claimed_id: Option<u64>| {
         let key = KeyPair::generate()?;
         let id = claimed_id.unwrap_or(pki::node_id(key.public_key_raw()));
         let tls = MemberTls::new(
@@ -74,7 +75,10 @@ async fn only_the_right_authority_cluster_and_key_get_an_answer() -> Result<()> 
             Duration::from_secs(600),
         )?;
         let peers = Peers::new(cluster_id, id, tls, Duration::from_secs(30));
-        let link: Link = peers.open_link_at(&peers.remote(member.id), address).await?;
+        anyhow::Ok(peers.open_link_at(&peers.remote(member.id), address).await?)
+    };
+    let ping = async |authority, cluster_id, claimed_id| {
+        let link: Link = call(authority, cluster_id, claimed_id).await?;
         anyhow::Ok(link.send(Request::Ping(gossip::own_report(member))).await.map(drop))
     };
     let ours = || Authority::load(&member.identity.charter.authority);
@@ -86,6 +90,12 @@ async fn only_the_right_authority_cluster_and_key_get_an_answer() -> Result<()> 
     assert!(matches!(ping(foreign, cluster_id, None).await?, Err(LinkError::Closed)));
     assert!(matches!(ping(ours()?, cluster_id ^ 1, None).await?, Err(LinkError::Closed)));
     assert!(matches!(ping(ours()?, cluster_id, Some(7)).await?, Err(LinkError::Closed)));
+
+    let outsider = call(ours()?, cluster_id, None).await?;
+    let vote = Vote { term: 99, node: 7, committed: false };
+    let last = Some(LogId { term: 98, node: 7, index: 99 });
+    let answer = outsider.send(Request::Vote(Ballot { vote, last, handed_over: true })).await;
+    assert!(matches!(answer, Err(LinkError::Refused(_))) && rig.member(0).is_leader());
     rig.stop().await
 }
 

@@ -59,6 +59,19 @@ async fn leadership_moves_without_failing_a_write() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_handover_to_a_member_that_has_died_ends_in_an_election() -> Result<()> {
+    let mut rig = Rig::start(3).await?;
+    let (leader, successor) = (rig.leader().await?, rig.follower().await?);
+    let (id, term) = (rig.member(successor).0.id, rig.member(leader).status().term);
+    rig.nodes[successor].crash().await;
+    rig.member(leader).0.raft.trigger().transfer_leader(id).await?;
+
+    let is_elected = |member: &Cluster| member.is_leader() && member.status().term > term;
+    eventually("an election", async || rig.running().any(is_elected).then_some(())).await?;
+    rig.stop().await
+}
+
+#[tokio::test]
 async fn a_removed_leader_stops_and_cannot_start_again() -> Result<()> {
     let mut rig = Rig::start(3).await?;
     let (leader, other) = (rig.leader().await?, rig.follower().await?);
@@ -159,6 +172,10 @@ async fn a_backup_founds_a_new_cluster_with_the_same_digest_and_authority() -> R
     old.member(0).store().state.snapshot()?.try_for_each(|piece| incoming.feed(&piece?))?;
     store.state.install(incoming.finish()?)?;
     drop(store);
+    node.settings.peers = old.addresses();
+    let beside_the_old = node.try_start().await?.err().map(|error| error.to_string());
+    assert!(beside_the_old.is_some_and(|refusal| refusal.contains("has one already")));
+    node.settings.peers.clear();
     node.start().await?;
     let mut new = Rig { nodes: vec![node] };
     new.grow().await?;
