@@ -51,9 +51,13 @@ class StockConfiguration(unittest.TestCase):
         self.assertEqual(sorted(found), sorted(expected))
         self.assertGreater(sum(kind == "CheckCommand" for kind, _ in found), 200)
         for key, attrs in expected.items():
-            # Icinga writes its list before it assigns groups, and random numbers differ.
-            unlike = {"type", "groups", "source_location"}
+            # Icinga writes its list before it assigns groups, its built-in functions name their
+            # C++ parameters, and the stock downtime begins at a random time.
+            unlike = {"type", "groups", "source_location", "execute", "update"}
             unlike |= {"ranges"} if key[0] == "ScheduledDowntime" else set()
+            # Icinga names the default templates again for each object that is imported.
+            for side in (attrs, found[key]):
+                side["templates"] = list(dict.fromkeys(side["templates"]))
             for name in attrs.keys() - unlike:
                 with self.subTest(key=key, attribute=name):
                     self.assertEqual(found[key][name], attrs[name])
