@@ -11,6 +11,8 @@ TEST_THREADS ?= 8
 CONFORMANCE ?= ../shared/conformance/run
 SUITES ?= objects permissions language config actions events checks introspection
 DURATION ?= 60
+# Polling makes many errors on purpose, and a backtrace for each is slow. Panics keep theirs.
+export RUST_LIB_BACKTRACE ?= 0
 
 .PHONY: help run test test-clients test-stock-config chaos chaos-local conformance lint build packages
 .NOTPARALLEL:

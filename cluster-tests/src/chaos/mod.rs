@@ -107,7 +107,7 @@ impl Plan {
                 .extend(log.lines().find(|line| line.contains(" panicked at ")).map(String::from));
         }
         if !failures.is_empty() {
-            bail!("{}", failures.join("\n"));
+            bail!("{}\n\nOtherwise:\n{report}", failures.join("\n"));
         }
         writeln!(report, "{:12} equal on all members after every fault and at the end", "digests")?;
         fs::write(evidence.join("report.txt"), &report)?;

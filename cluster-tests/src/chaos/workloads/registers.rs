@@ -136,7 +136,7 @@ impl Registers {
 
 fn answer(request: Request, reply: &Reply) -> Result<Answer> {
     match (request, reply.status) {
-        (Request::Create(_), 500) if reply.text.contains("already exists") => Ok(Answer::Exists),
+        (Request::Create(_), 500) if reply.text.contains("exists") => Ok(Answer::Exists),
         (Request::Create(_), _) => reply.ok().map(|_| Answer::Done),
         (_, 404) => Ok(Answer::Absent),
         (Request::Read, _) => {
