@@ -73,7 +73,15 @@ impl Command {
 }
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command) {
+    // Huge pages round each thread's heap up, which costs a member tens of megabytes. A system
+    // that refuses this only uses more memory.
+    #[cfg(target_os = "linux")]
+    nix::sys::prctl::set_thp_disable(true).ok();
+    let command = Cli::parse().command;
+    if !matches!(command, Command::Serve(_)) {
+        signals::end_quietly_on_closed_output();
+    }
+    match run(command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");
