@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 use quorate_storage::{Store, Verifier};
 
 const READ_BYTES: usize = 256 << 10;
-const NEXT_STEPS: &str = "Start this member without --peers. Then start the others on empty data \
-                          directories, with --peers naming it.";
+const NEXT_STEPS: &str = "Start this member: it founds a new cluster of one. Then start the others \
+                          on empty data directories, with --peers naming it.";
 
 #[derive(clap::Args)]
 pub struct RestoreArgs {

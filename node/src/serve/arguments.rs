@@ -28,7 +28,7 @@ pub struct ServeArgs {
     /// Serve the same API in plain HTTP too
     #[arg(long, env = "QUORATE_HTTP_LISTEN", value_name = "HOST:PORT", value_parser = resolve)]
     pub http_listen: Option<SocketAddr>,
-    /// What a read sees, unless its request says otherwise
+    /// Whether a read sees every answered write, or just what this member has
     #[arg(long, env = "QUORATE_READS", default_value = "linearizable")]
     pub reads: Reads,
     /// Serve the API with this certificate chain, in PEM; SIGHUP reads it again
@@ -88,9 +88,7 @@ pub struct PeerArgs {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Reads {
-    /// Every write that was answered before it
     Linearizable,
-    /// What this member has, even without a quorum
     Local,
 }
 

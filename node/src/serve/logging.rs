@@ -12,8 +12,8 @@ const QUIET_LIBRARIES: &str = "openraft=off,h2=warn,hyper_util=warn,rustls=error
 
 #[derive(Args)]
 pub struct LogArgs {
-    /// How to write the log
-    #[arg(long, env = "QUORATE_LOG_FORMAT", default_value = "text")]
+    /// Lines of text, or one JSON object to a line
+    #[arg(long, env = "QUORATE_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     log_format: Format,
     /// error, warn, info, debug or trace, and exceptions such as info,quorate_raft=debug
     #[arg(long, env = "QUORATE_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
@@ -21,14 +21,13 @@ pub struct LogArgs {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Format {
+pub enum Format {
     Text,
-    /// One object to a line
     Json,
 }
 
 impl LogArgs {
-    pub fn install(&self) -> Result<()> {
+    pub fn install(&self) -> Result<Format> {
         // A misspelt level would pass for a module's name, and silence everything else.
         for level in self.log_level.split(',').filter(|part| !part.contains('=')) {
             ensure!(level.parse::<LevelFilter>().is_ok(), "--log-level: {level:?} is not a level");
@@ -45,6 +44,22 @@ impl LogArgs {
             Format::Text => log.with_ansi(colour).with_target(false).init(),
             Format::Json => log.json().flatten_event(true).init(),
         }
-        Ok(())
+        Ok(self.log_format)
+    }
+}
+
+/// Stands for an error that is in the log already.
+#[derive(Debug, thiserror::Error)]
+#[error("see the log")]
+pub struct Logged;
+
+impl Format {
+    /// Why a member ended is its most important record, so a log in JSON gets that in JSON too.
+    pub fn report(self, error: anyhow::Error) -> anyhow::Error {
+        if matches!(self, Self::Text) || !tracing::enabled!(tracing::Level::ERROR) {
+            return error;
+        }
+        tracing::error!("{error:#}");
+        Logged.into()
     }
 }

@@ -26,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::arguments::Reads;
 pub use self::arguments::{ServeArgs, parse_duration};
+pub use self::logging::Logged;
 pub use self::ports::Port;
 use crate::client::AUTHORITY_FILE;
 use crate::config::LoadedConfig;
@@ -36,7 +37,11 @@ pub const DEFAULT_PORT: u16 = 5665;
 const DRAIN_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
 pub async fn run(arguments: ServeArgs) -> Result<()> {
-    arguments.log.install()?;
+    let format = arguments.log.install()?;
+    run_member(arguments).await.map_err(|error| format.report(error))
+}
+
+async fn run_member(arguments: ServeArgs) -> Result<()> {
     let (settings, plan) = Plan::check(&arguments)?;
     let stop = signals::stop_requested()?;
     let hangups = signals::listen(SignalKind::hangup())?;

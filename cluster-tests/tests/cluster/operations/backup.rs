@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use anyhow::{Context, Result};
-use quorate_cluster_tests::{Cluster, Output, quorate};
+use anyhow::{Context, Result, ensure};
+use quorate_cluster_tests::{Cluster, Output, eventually, quorate};
 
 use super::load::Load;
 use super::{assert_mentions, is_private};
@@ -24,22 +24,27 @@ async fn a_backup_restores_to_the_same_digest_in_a_new_cluster() -> Result<()> {
     load.progress().await?;
     cluster.cli(1, ["backup", "site.backup"]).run().await?.ok()?;
     load.verify(&cluster).await?;
-    let (old, old_epoch) = (cluster.client(2).status().await?, epoch(&cluster, 2).await?);
+    let old_epoch = epoch(&cluster, 2).await?;
     let hosts = cluster.client(2).names("hosts").await?;
 
     assert_mentions(
         &cluster.cli(2, ["backup", "site.backup"]).run().await?.failure()?,
         "--overwrite",
     );
-    let saved = cluster.cli(2, ["backup", "site.backup", "--overwrite"]).run().await?.ok()?;
-    assert_mentions(&saved, &old.own.digest);
+    // Members write by themselves now and then, so the two may have to be taken again.
+    let old = eventually("a backup has the member's digest", || async {
+        let saved = cluster.cli(2, ["backup", "site.backup", "--overwrite"]).run().await?.ok()?;
+        let status = cluster.client(2).status().await?;
+        ensure!(saved.contains(&status.own.digest), "{saved} differs from {status:?}");
+        Ok(status)
+    });
+    let old = old.await?;
     assert!(is_private(&cluster.dir().join("site.backup"))?);
     cluster.client(0).create_host("too-late").await?;
     (0..3).try_for_each(|node| cluster.wipe(node))?;
 
     let restored = offline(&cluster, 0, &["restore", "site.backup"]).await?.ok()?;
     assert_mentions(&restored, &old.own.digest);
-    cluster.node_mut(0).peers.clear();
     cluster.restart_all().await?;
 
     let new = cluster.client(1).status().await?;
@@ -100,7 +105,6 @@ async fn a_survivor_founds_a_new_cluster_only_when_told_to() -> Result<()> {
     assert_mentions(&offline(&cluster, 2, &["recover"]).await?.failure()?, "--accept-data-loss");
 
     offline(&cluster, 2, &accept).await?.ok()?;
-    cluster.node_mut(2).peers.clear();
     let survivor = cluster.restart(2).await?;
     assert_eq!(survivor.status().await?.voters(), ["n2"]);
 

@@ -17,7 +17,7 @@ async fn remove(cluster: &mut Cluster, node: usize, through: usize) -> Result<()
 
 #[tokio::test]
 async fn a_cluster_grows_from_one_to_five_and_shrinks_again_under_load() -> Result<()> {
-    let mut cluster = Cluster::builder(1).args(["--log-retention", "1KiB"]).start().await?;
+    let mut cluster = Cluster::builder(1).args(["--log-retention", "4KiB"]).start().await?;
     let mut load = Load::on_all(&cluster);
     eventually("the first entries are purged", || async {
         let metrics = cluster.client(0).get("/metrics").await?.text;

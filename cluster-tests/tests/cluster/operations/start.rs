@@ -82,6 +82,10 @@ async fn a_data_directory_is_for_one_process_and_one_name() -> Result<()> {
     let said = refusal(cluster.dir(), &["--data-dir", "n0"]).await?;
     assert_eq!(said, "error: data directory n0 is in use by another process\n");
 
+    let said = refusal(cluster.dir(), &["--data-dir", "n0", "--log-format", "json"]).await?;
+    let record: serde_json::Value = serde_json::from_str(&said)?;
+    assert_eq!(record["message"], "data directory n0 is in use by another process");
+
     cluster.stop(0).await?;
     let said = refusal(cluster.dir(), &["--data-dir", "n0", "--name", "other"]).await?;
     assert_mentions(&said, "belongs to the member \"n0\"");
