@@ -78,6 +78,8 @@ async fn listings_keep_to_permissions() -> Result<()> {
     assert_eq!(names(&guest, "/v1/types", probe).await?, json!([]));
     let commands = names(&guest, "/v1/types", r#"type.base == "Command""#).await?;
     assert_eq!(commands, json!(["CheckCommand", "EventCommand", "NotificationCommand"]));
+    let host = guest.get("/v1/types/Host").await?.results()?[0]["fields"].take();
+    assert!(host["address"].is_object() && host["check_command"].is_null(), "{host}");
 
     let root = guest.get("/v1").await?.results()?;
     assert_eq!(root[0]["permissions"][0], "variables (filtered)");

@@ -50,3 +50,18 @@ fn custom_variables_become_the_plugins_options() {
         assert_eq!(command_line(&format!("check_command = \"{command}\"\n{settings}")), expected);
     }
 }
+
+#[test]
+fn the_example_site_loads_on_this_library_without_a_warning() {
+    let mut site = Site::default();
+    let config = concat!(
+        "include <itl>\ninclude <plugins>\n",
+        include_str!("../../../examples/conf.d/hosts.conf"),
+        include_str!("../../../examples/conf.d/notifications.conf"),
+        include_str!("../../../examples/conf.d/services.conf"),
+        include_str!("../../../examples/conf.d/templates.conf"),
+    );
+    let log = site.deploy(config).unwrap().log;
+    assert!(!log.contains("warning:"), "{log}");
+    assert_eq!(site.world.count(ObjectType::Service), 5);
+}

@@ -87,6 +87,11 @@ impl Class {
         &self.fields
     }
 
+    /// The fields that it adds to those of its base.
+    pub fn own_fields(&self) -> &[Field] {
+        &self.fields[self.base().map_or(0, |base| base.fields.len())..]
+    }
+
     pub fn field(&self, name: &str) -> Option<&Field> {
         self.positions.get(name).map(|&position| &self.fields[position])
     }

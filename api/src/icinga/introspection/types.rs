@@ -22,8 +22,8 @@ static TYPES: LazyLock<Vec<Data>> = LazyLock::new(|| {
         let class = Class::named(name);
         let base = class.and_then(Class::base).map(|base| base.name);
         let base = base.or(built_in.and_then(|own| own.base));
-        let fields = class.or(base.and_then(Class::named)).map_or(&[][..], Class::fields);
-        let methods = built_in.map_or(&[][..], |own| &own.methods);
+        let fields = class.map_or(&[][..], Class::own_fields);
+        let methods = built_in.map_or(console_methods(name), |own| &own.methods);
         let own = [
             ("name", name.into()),
             ("plural_name", plural(name).into()),
@@ -39,6 +39,15 @@ static TYPES: LazyLock<Vec<Data>> = LazyLock::new(|| {
 pub(super) async fn list(call: Call) -> Result<Response, Failure> {
     let listing = Listing { parameter: "name".into(), ..Listing::of(&call, "types", "type")? };
     listing.answer(&call, |_, _| TYPES.clone()).await
+}
+
+/// What the console can call on objects.
+fn console_methods(class: &str) -> &'static [&'static str] {
+    match class {
+        "ConfigObject" => &["modify_attribute", "restore_attribute"],
+        "Checkable" => &["process_check_result"],
+        _ => &[],
+    }
 }
 
 fn plural(name: &str) -> String {
