@@ -46,6 +46,7 @@ impl Function {
         match &self.0 {
             Callee::Script(script) => script.code.signature().0,
             Callee::Native(native) => native.name.into(),
+            Callee::Host(name) if name.contains('#') => name.clone(),
             Callee::Host(name) => [HOST_PREFIX, name].concat().into(),
             Callee::Method(name) => [METHOD_PREFIX, name].concat().into(),
         }

@@ -73,11 +73,6 @@ impl Class {
         Self::named(self.base?)
     }
 
-    /// This class, its base, and so on up to `Object`.
-    pub fn lineage(&'static self) -> impl Iterator<Item = &'static Self> {
-        std::iter::successors(Some(self), |class| class.base())
-    }
-
     /// Whether it exists only for other classes to inherit from.
     pub fn is_abstract(&self) -> bool {
         self.base.is_some() && Self::all().iter().any(|class| class.base == Some(self.name))

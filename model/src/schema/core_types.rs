@@ -363,7 +363,7 @@ fn endpoint() -> Vec<Field> {
     vec![
         config("host", Text),
         config("port", Text).required().or("5665"),
-        config("log_duration", Number).or(86400),
+        config("log_duration", Number).no_effect().or(86400),
         computed("connected", Flag).read_only(),
         computed("connecting", Flag).read_only(),
         computed("syncing", Flag).read_only(),

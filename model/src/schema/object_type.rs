@@ -79,11 +79,6 @@ impl ObjectType {
         Self::ALL.into_iter().find(|kind| kind.plural().eq_ignore_ascii_case(plural))
     }
 
-    /// The type that a misspelt name most likely means.
-    pub fn nearest(name: &str) -> Option<Self> {
-        Self::from_name(nearest(name, Self::ALL.into_iter().map(Self::name))?)
-    }
-
     pub fn class(self) -> &'static Class {
         Class::of(self)
     }
@@ -113,10 +108,6 @@ impl ObjectType {
 
     pub fn is_checkable(self) -> bool {
         matches!(self, Self::Host | Self::Service)
-    }
-
-    pub fn is_command(self) -> bool {
-        matches!(self, Self::CheckCommand | Self::NotificationCommand | Self::EventCommand)
     }
 
     /// Present for the types whose full names begin with a host's.

@@ -123,7 +123,7 @@ fn a_value_equal_to_its_default_is_not_stored() {
 fn the_table_is_consistent() {
     for kind in ObjectType::ALL {
         assert_eq!(ObjectType::from_plural(&kind.plural().to_uppercase()), Some(kind));
-        assert!(kind.class().lineage().any(|class| class.name == "ConfigObject"));
+        assert!(kind.field("__name").is_some());
         assert!(!kind.class().is_abstract());
         for field in kind.fields() {
             assert_eq!(kind.field(field.name).unwrap().id, field.id, "{kind} has two {field:?}");

@@ -24,11 +24,6 @@ impl Selection {
         Self::new(kind.fields().iter().collect())
     }
 
-    /// The visible configuration attributes.
-    pub fn configuration(kind: ObjectType) -> Self {
-        Self::new(kind.fields().iter().filter(|field| field.is_config()).collect())
-    }
-
     /// The named attributes. Hidden ones are left out.
     pub fn of<S: AsRef<str>>(
         kind: ObjectType,

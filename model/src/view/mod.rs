@@ -26,12 +26,7 @@ impl<'a> View<'a> {
         Self { world, now }
     }
 
-    /// Any attribute, hidden ones included. `None` if the type has none of that name.
-    pub fn attr(self, object: &Object, name: &str) -> Option<Data> {
-        Some(self.read(object, object.kind().field(name)?))
-    }
-
-    /// Like [`View::attr`], but a hidden attribute is as good as unknown.
+    /// `None` if the type has no attribute of that name, or hides it.
     pub fn visible_attr(self, object: &Object, name: &str) -> Option<Data> {
         let field = object.kind().field(name).filter(|field| !field.is_hidden())?;
         Some(self.read(object, field))
@@ -62,6 +57,6 @@ impl<'a> View<'a> {
 }
 
 /// The `NodeName` of the active configuration.
-pub fn node_name(world: &World) -> Option<Str> {
+fn node_name(world: &World) -> Option<Str> {
     world.table::<Global>().get("NodeName")?.value.as_str().cloned()
 }

@@ -49,7 +49,7 @@ fn derived_attributes_follow_the_world_and_the_time() {
     let site = Site::with(SITE);
     let read = |kind, name: &str, attribute, hours: f64| {
         let view = View::new(&site.world, MORNING.plus_seconds(hours * 3600.0));
-        view.attr(site.world.find(kind, name).unwrap(), attribute).unwrap().to_json()
+        view.visible_attr(site.world.find(kind, name).unwrap(), attribute).unwrap().to_json()
     };
     assert_eq!(read(ObjectType::TimePeriod, "mornings", "is_inside", 0.0), "true");
     assert_eq!(read(ObjectType::TimePeriod, "mornings", "is_inside", 5.0), "false");
