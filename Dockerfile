@@ -19,7 +19,8 @@ FROM ${BASE_IMAGE}
 RUN { dpkg -s monitoring-plugins-basic >/dev/null 2>&1 \
       || { apt-get update && apt-get install -y --no-install-recommends monitoring-plugins-basic \
            && rm -rf /var/lib/apt/lists/*; }; } \
-    && useradd --system --uid 5665 --user-group --home-dir /var/lib/quorate --shell /usr/sbin/nologin quorate \
+    && groupadd --gid 5665 quorate \
+    && useradd --uid 5665 --gid 5665 --home-dir /var/lib/quorate --shell /usr/sbin/nologin quorate \
     && install -d -o quorate -g quorate -m 700 /var/lib/quorate /var/lib/quorate-token
 COPY scripts/container-entry /usr/local/bin/
 COPY examples /usr/share/quorate/examples
