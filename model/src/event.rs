@@ -110,6 +110,9 @@ impl Annotated {
         match name {
             "triggers" => Some(List::from_iter(&self.triggers).into()),
             "remove_time" if self.cancelled => Some(self.at.into()),
+            "version" => {
+                Some(self.object.modification.as_ref().map_or(Timestamp::NEVER, |it| it.at).into())
+            }
             "was_cancelled" => Some(self.cancelled.into()),
             _ => self.annotation.attribute(&self.object, name),
         }

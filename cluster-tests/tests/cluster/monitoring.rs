@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
-use quorate_cluster_tests::{Client, Cluster, eventually};
+use quorate_cluster_tests::{Client, Cluster, PATIENCE, eventually};
 use serde_json::{Value, json};
 
 const SITE: &str = r#"
@@ -56,13 +56,46 @@ async fn submit(client: &Client, host: &str, status: u32, output: &str) -> Resul
 /// Submits a result for each number, which begins its output.
 async fn submit_numbered(client: &Client, numbers: std::ops::Range<usize>) -> Result<()> {
     let results: Vec<_> =
-        numbers.map(|number| result("blue", 0, &format!("{number:<100}"))).collect();
+        numbers.map(|number| result("blue", 0, &format!("#{number:<100}"))).collect();
     client.action("process-check-results", json!({ "results": results })).await.map(drop)
 }
 
 fn number_of(event: &Value) -> Result<usize> {
     let output = event["check_result"]["output"].as_str();
-    Ok(output.with_context(|| format!("not a result: {event}"))?.trim().parse()?)
+    Ok(output
+        .with_context(|| format!("not a result: {event}"))?
+        .trim_matches(['#', ' '])
+        .parse()?)
+}
+
+/// Counts numbered results, which must come in order. Parsing 200,000 as JSON would take a minute.
+struct Numbers {
+    response: reqwest::Response,
+    unread: String,
+    received: usize,
+}
+
+impl Numbers {
+    async fn subscribe(client: &Client) -> Result<Self> {
+        let request = client.request(reqwest::Method::POST, "/v1/events?queue=q&types=CheckResult");
+        let response = request.send().await?.error_for_status()?;
+        Ok(Self { response, unread: String::new(), received: 0 })
+    }
+
+    /// Takes what has arrived, and tells whether the stream goes on.
+    async fn read(&mut self) -> Result<bool> {
+        let chunk = tokio::time::timeout(PATIENCE, self.response.chunk()).await?;
+        let Ok(Some(chunk)) = chunk else { return Ok(false) };
+        self.unread.push_str(str::from_utf8(&chunk)?);
+        let mut rest = self.unread.as_str();
+        while let Some((line, later)) = rest.split_once('\n') {
+            let number = line.split_once('#').and_then(|(_, output)| output.split(' ').next());
+            ensure!(number == Some(&self.received.to_string()), "{} is not {line}", self.received);
+            (self.received, rest) = (self.received + 1, later);
+        }
+        self.unread = rest.to_owned();
+        Ok(true)
+    }
 }
 
 async fn history(client: &Client, query: &str) -> Result<Vec<Value>> {
@@ -139,22 +172,17 @@ async fn a_stalled_subscriber_is_dropped_and_a_healthy_one_gets_all_in_order() -
     const BATCH: usize = 2000;
     let cluster = start(1).await?;
     let client = cluster.client(0);
-    let subscription = json!({ "queue": "q", "types": ["CheckResult"] });
-    let mut stalled = client.events(subscription.clone()).await?;
-    let mut healthy = client.events(subscription).await?;
+    let mut stalled = Numbers::subscribe(&client).await?;
+    let mut healthy = Numbers::subscribe(&client).await?;
     for first in (0..TOTAL).step_by(BATCH) {
         submit_numbered(&client, first..first + BATCH).await?;
-        for number in first..first + BATCH {
-            assert_eq!(number_of(&healthy.next().await?)?, number);
+        while healthy.received < first + BATCH {
+            ensure!(healthy.read().await?, "the healthy stream ended");
         }
     }
 
-    let mut received = 0;
-    while let Some(event) = stalled.next_or_end().await? {
-        assert_eq!(number_of(&event)?, received);
-        received += 1;
-    }
-    assert!(received < TOTAL);
+    while stalled.read().await? {}
+    assert!(stalled.received < TOTAL);
     let too_old = json!({ "queue": "q", "types": ["CheckResult"], "after": 1 });
     assert_eq!(client.post("/v1/events", too_old).await?.status, 410);
     Ok(())
@@ -272,4 +300,23 @@ async fn comments_and_downtimes_can_be_named_by_their_legacy_ids() -> Result<()>
     assert_eq!(column(&left, "name"), json!([second["name"]]));
     assert_eq!(left[0]["attrs"]["triggered_by"], first["name"]);
     Ok(())
+}
+
+#[tokio::test]
+async fn old_history_is_dropped() -> Result<()> {
+    let cluster =
+        Cluster::builder(1).config(SITE).args(["--history-retention", "2s"]).start().await?;
+    let client = cluster.client(0);
+    eventually("a change to be seen in time", || async {
+        submit(&client, "blue", 1, "x").await?;
+        submit(&client, "blue", 0, "x").await?;
+        ensure!(!history(&client, "type=state").await?.is_empty());
+        Ok(())
+    })
+    .await?;
+    eventually("it to be forgotten", || async {
+        ensure!(history(&client, "type=state").await?.is_empty());
+        Ok(())
+    })
+    .await
 }

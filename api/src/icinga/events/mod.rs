@@ -55,7 +55,11 @@ async fn subscribe(call: Call) -> Result<Response, Failure> {
     if after.is_some_and(|after| after.epoch == present.epoch && after > present) {
         return Err(Failure::bad_request("'after' names a revision that does not exist yet."));
     }
-    let subscription = cluster.subscribe(after).map_err(|cause| {
+    let subscription = match after {
+        Some(_) => cluster.subscribe(after),
+        None => cluster.subscribe(Some(present)).or_else(|_| cluster.subscribe(None)),
+    };
+    let subscription = subscription.map_err(|cause| {
         Failure::new(StatusCode::GONE, format!("The position is too old: {cause}."))
     })?;
     let start = HeaderValue::try_from(position_text(subscription.position()));

@@ -23,6 +23,8 @@ const MAX_CHUNK_EVENTS: usize = 256;
 const MAX_CHUNK_BYTES: usize = 128 << 10;
 /// How often the login is looked at while nothing happens, and how often bookmarks go out.
 const TICK: Duration = Duration::from_secs(5);
+/// A member that is cut off hears of no events. Its silence must not pass for calm.
+const MAX_CUT_OFF: Duration = Duration::from_secs(30);
 
 pub(super) struct Interest {
     /// Places in [`Event::TYPES`].
@@ -40,6 +42,8 @@ enum End {
     Feed(#[from] FeedError),
     #[error("the subscriber's login or permissions have changed")]
     Rights,
+    #[error("this member has lost touch with the cluster")]
+    CutOff,
     #[error(transparent)]
     Filter(QueryError),
 }
@@ -57,6 +61,8 @@ pub(super) struct Subscriber {
     /// first is one whose events have all been sent.
     earlier: [Arc<World>; 2],
     next_tick: Instant,
+    /// When this member was last known to be hearing of events.
+    in_touch: Instant,
 }
 
 impl Subscriber {
@@ -75,6 +81,7 @@ impl Subscriber {
             unfinished: None,
             earlier: [Arc::default(), worth_keeping(reading.world, &reading.caller)],
             next_tick: Instant::now() + TICK,
+            in_touch: Instant::now(),
         }
     }
 
@@ -126,9 +133,15 @@ impl Subscriber {
             tokio::select! {
                 events = self.subscription.next() => self.unfinished = Some((events?, 0)),
                 () = self.api.stopping().cancelled() => {}
-                () = sleep_until(self.next_tick) => {}
+                () = sleep_until(self.next_tick) => {
+                    if self.api.cluster().read().await.is_err() {
+                        let is_lost = self.in_touch.elapsed() > MAX_CUT_OFF;
+                        return if is_lost { Err(End::CutOff) } else { Ok(()) };
+                    }
+                }
             }
         }
+        self.in_touch = Instant::now();
         Ok(())
     }
 
