@@ -3,6 +3,7 @@
 //! [`Cluster`] starts `quorate serve` processes on loopback and [`Client`] talks to them. The
 //! scenarios that use them are in `tests/cluster`, and [`chaos`] builds on them.
 
+pub mod bench;
 pub mod chaos;
 mod harness;
 

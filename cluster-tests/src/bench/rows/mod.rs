@@ -1,0 +1,57 @@
+//! What is measured. Each row starts its own servers, so any can run alone.
+
+mod endurance;
+mod failover;
+mod large;
+mod modify;
+mod overload;
+mod plugins;
+mod requests;
+
+use anyhow::Result;
+
+use super::{Bench, work::Work};
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum Row {
+    /// Passive check results
+    Results,
+    /// Creating hosts, with their services
+    Create,
+    /// Reading one service
+    Read,
+    /// Modifying one attribute, against etcd's puts
+    Modify,
+    /// Running plugins
+    Plugins,
+    /// Deploying, holding, filtering and listing 100,000 services
+    Large,
+    /// Losing the leader, against etcd
+    Failover,
+    /// A cluster of one member
+    Alone,
+    /// Costs at 10,000, 100,000 and 1,000,000 services
+    Growth,
+    /// More requests than the cluster can take
+    Overload,
+    /// Ten minutes at full load
+    Endurance,
+}
+
+impl Row {
+    pub(super) async fn run(self, bench: &mut Bench) -> Result<()> {
+        match self {
+            Self::Results => requests::against_icinga(bench, Work::Result, 3.0).await,
+            Self::Create => requests::against_icinga(bench, Work::Create, 20.0).await,
+            Self::Read => requests::against_icinga(bench, Work::Read, 10.0).await,
+            Self::Modify => modify::run(bench).await,
+            Self::Plugins => plugins::run(bench).await,
+            Self::Large => large::against_icinga(bench).await,
+            Self::Failover => failover::run(bench).await,
+            Self::Alone => requests::alone(bench).await,
+            Self::Growth => large::growth(bench).await,
+            Self::Overload => overload::run(bench).await,
+            Self::Endurance => endurance::run(bench).await,
+        }
+    }
+}
