@@ -9,7 +9,6 @@ mod table;
 
 pub mod access;
 mod change;
-pub mod cluster;
 pub mod codec;
 pub mod compile;
 pub mod console;

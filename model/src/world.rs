@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::codec::{self, DecodeError};
 use crate::table::Row;
-use crate::{Change, Stored, Table, access, cluster, inventory, monitor, packages};
+use crate::{Change, Stored, Table, access, inventory, monitor, packages};
 
 /// An immutable snapshot. A clone shares all that it does not change, so a reader keeps one for
 /// as long as it likes and delays nobody.
@@ -21,8 +21,6 @@ pub struct World {
     pub(crate) inventory: Arc<inventory::Area>,
     /// Tags 20 to 29.
     pub(crate) packages: Arc<packages::Area>,
-    /// Tags 30 to 39.
-    pub(crate) cluster: Arc<cluster::Area>,
     /// Tags 40 to 49.
     pub(crate) access: Arc<access::Area>,
     /// Tags 50 to 69.
@@ -90,7 +88,6 @@ impl World {
         let loader = monitor::Area::loader(tag)
             .or_else(|| inventory::Area::loader(tag))
             .or_else(|| packages::Area::loader(tag))
-            .or_else(|| cluster::Area::loader(tag))
             .or_else(|| access::Area::loader(tag))
             .ok_or(DecodeError::UnknownTable(tag))?;
         loader(self, key, value)

@@ -11,7 +11,8 @@ use quorate_dsl::{
 use super::declared::{Home, Statement};
 use super::draft::Draft;
 use super::host::ConfigHost;
-use crate::inventory::{self, ApplyRule, GroupRule};
+use super::rule_index::RuleIndex;
+use crate::inventory::{self, GroupRule};
 use crate::{API_PACKAGE, Data, List, Location, MadeBy, Object, ObjectKey, ObjectType, Parent};
 use crate::{Record, Request, Str, schema};
 
@@ -97,10 +98,10 @@ impl<'a> Builder<'a> {
     }
 
     /// Makes what each of `rules` calls for on one host or service.
-    pub fn apply(&mut self, rules: &[&ApplyRule], target: &Arc<Object>) {
+    pub fn apply(&mut self, rules: &RuleIndex, target: &Arc<Object>) {
         let (scope, parent) = self.scope_of(target);
         let zone = target.text("zone");
-        for rule in rules {
+        for rule in rules.candidates(target) {
             let statement = &rule.statement;
             let instances = self.interpreter.instances(statement, &scope).unwrap_or_else(|error| {
                 self.host.session.report(error.with_note(format!("for {}", target.key), None));
@@ -282,7 +283,7 @@ impl<'a> Builder<'a> {
 }
 
 pub(super) fn duplicate(earlier: &Object) -> Diagnostic {
-    let fault = Diagnostic::error(format!("{} exists already.", earlier.key));
+    let fault = Diagnostic::error(format!("{} already exists.", earlier.key));
     match earlier.origin.made_by {
         MadeBy::Request(_) => fault.with_note("the API created it", None),
         _ => fault.with_note("first defined", Some(earlier.origin.location.clone())),

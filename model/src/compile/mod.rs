@@ -20,6 +20,7 @@ mod paths;
 mod plan;
 mod relations;
 mod round;
+mod rule_index;
 #[cfg(test)]
 pub(crate) mod testing;
 #[cfg(test)]

@@ -9,6 +9,7 @@ use super::builder::{Builder, Ledger};
 use super::declared::Statement;
 use super::files::Unit;
 use super::host::Session;
+use super::rule_index::RuleIndex;
 use super::{Findings, loader, relations};
 use crate::inventory::ApplyRule;
 use crate::packages::{Package, Stage, StageKey};
@@ -155,9 +156,9 @@ impl<'a> Rounds<'a> {
             }
         }
         for kind in [ObjectType::Host, ObjectType::Service] {
-            let rules: Vec<&ApplyRule> =
-                rules.iter().filter(|r| r.target == kind).map(|r| &**r).collect();
             let targets = self.built[first..].iter().filter(|object| object.kind() == kind);
+            let rules = rules.iter().filter(|rule| rule.target == kind).map(|rule| &**rule);
+            let rules = RuleIndex::new(rules, targets.clone().count());
             // A service whose host failed has nothing to show to a rule.
             let whole = |object: &&Arc<Object>| {
                 object.parent.as_ref().is_none_or(|p| host.world.object(&p.host_key()).is_some())

@@ -53,6 +53,17 @@ fn the_services_of_one_rule_share_their_attributes() {
 }
 
 #[test]
+fn rules_that_name_their_hosts_reach_exactly_those() {
+    let site = Site::with(
+        r#"for (n in range(20)) { object Host "h" + n { import "plain" } }
+        apply Service "a" { import "plain"; assign where host.name == "h1" || host.name == "h1" || host.name == "h2" }
+        apply Service "b" { import "plain"; assign where host.name == "h3"; assign where match("h19", host.name) }
+        apply Service "c" { import "plain"; assign where host.name in [ "h4", "h5" ]; ignore where host.name == "h5" }"#,
+    );
+    assert_eq!(site.names(Service), ["h1!a", "h19!b", "h2!a", "h3!b", "h4!c"]);
+}
+
+#[test]
 fn an_object_may_declare_objects() {
     let site = Site::with(
         r#"object Host "h" { import "plain"; object Service "s" use(h = name) { import "plain"; host_name = h } }

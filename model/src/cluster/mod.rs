@@ -1,3 +1,0 @@
-//! What the cluster records about itself.
-
-tables! { cluster, }
