@@ -5,7 +5,7 @@ use crate::{ObjectKey, Str};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Refusal {
-    #[error("{0} exists already.")]
+    #[error("{0} already exists.")]
     Exists(ObjectKey),
     #[error("{0} does not exist.")]
     Missing(ObjectKey),

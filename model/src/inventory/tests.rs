@@ -29,7 +29,7 @@ fn a_refused_creation_names_its_cause() {
     site.create(Host, "a", "{}").unwrap();
     let deep = format!(r#"{{"vars{}": 1}}"#, ".k".repeat(200));
     for (kind, name, attrs, cause) in [
-        (Host, "a", "{}", "exists already"),
+        (Host, "a", "{}", "already exists"),
         (Host, "b", r#"{"adress": "x"}"#, "did you mean 'address'?"),
         (Host, "b", r#"{"notes": "n", "notes.x": 1}"#, "not a dictionary"),
         (Host, "b", &deep, "nested at most"),

@@ -17,7 +17,7 @@ pub enum PackageError {
     BadPath { path: Str, reason: &'static str },
     #[error("A stage holds at most {MAX_FILES} files.")]
     TooManyFiles,
-    #[error("The package '{0}' exists already.")]
+    #[error("The package '{0}' already exists.")]
     PackageExists(Str),
     #[error("The package '{0}' does not exist.")]
     NoPackage(Str),

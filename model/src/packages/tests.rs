@@ -97,7 +97,7 @@ fn a_name_taken_during_the_compile_stays_with_its_taker() {
     site.queue(r#"object User "u" { }"#, Mode::Deploy);
     let judgement = site.judge();
     site.create(User, "u", "{}").unwrap();
-    assert!(site.commit(&judgement).unwrap_err().contains("User 'u' exists already"));
+    assert!(site.commit(&judgement).unwrap_err().contains("User 'u' already exists"));
 }
 
 #[test]
