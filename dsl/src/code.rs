@@ -86,6 +86,22 @@ impl Code {
         Self::new(self.0.form, self.0.text.clone(), self.0.location.clone(), self.0.usings.clone())
     }
 
+    /// The same code, which does not keep the rest of its file in memory.
+    pub(crate) fn detached(&self) -> Self {
+        let Fragment { form, text, location, usings, .. } = &*self.0;
+        if text.len() == text.parent().len() && usings.is_none() {
+            return self.clone();
+        }
+        let usings = usings.as_ref().map(|all| Arc::new(all.iter().map(Self::detached).collect()));
+        Self::new(*form, Str::from(text.as_str()).into(), location.clone(), usings)
+    }
+
+    /// The length of all the text that is stored for it.
+    pub(crate) fn bytes(&self) -> usize {
+        let usings = self.0.usings.iter().flat_map(|all| all.iter());
+        self.0.text.len() + usings.map(Self::bytes).sum::<usize>()
+    }
+
     fn stored(&self) -> (Form, &Location, &str, &Usings) {
         (self.0.form, &self.0.location, &self.0.text, &self.0.usings)
     }

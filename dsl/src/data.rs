@@ -77,19 +77,6 @@ impl Data {
         matches!(self, Self::Function(_) | Self::Builtin(_))
     }
 
-    /// Whether values lie more than `levels` deep in this one. A scalar has no levels.
-    pub fn is_deeper_than(&self, levels: usize) -> bool {
-        let entries = match self {
-            Self::Array(items) => {
-                return levels == 0 || items.iter().any(|item| item.is_deeper_than(levels - 1));
-            }
-            Self::Dict(entries) | Self::Namespace(entries) => entries,
-            Self::Function(closure) => &closure.captured,
-            _ => return false,
-        };
-        levels == 0 || entries.iter().any(|(_, item)| item.is_deeper_than(levels - 1))
-    }
-
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }

@@ -146,7 +146,8 @@ pub(crate) fn exceeded(what: impl std::fmt::Display) -> Error {
 }
 
 /// Runs `work` with room on the stack, which continues on the heap when the thread's runs low.
+/// The room is enough for an unoptimised build to recurse through the deepest value.
 #[inline]
 pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(256 << 10, 2 << 20, work)
+    stacker::maybe_grow(768 << 10, 4 << 20, work)
 }

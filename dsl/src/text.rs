@@ -24,8 +24,8 @@ impl Data {
         }
     }
 
-    /// The value as a literal, the way the console prints it.
-    pub fn to_source(&self) -> String {
+    /// The value as a literal.
+    fn to_source(&self) -> String {
         let mut out = String::new();
         write_source(&mut out, self, 1);
         out

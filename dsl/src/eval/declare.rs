@@ -7,7 +7,9 @@ use super::{Flow, Frame, Interpreter};
 use crate::location::Span;
 use crate::syntax::{Capture, Declaration, DeclarationForm, Expr, IncludeForm};
 use crate::text::abridged;
-use crate::{ApplyRule, Closure, Data, Dict, Dictionary, Error, ErrorKind, ForEach, Include};
+use crate::{
+    ApplyRule, Closure, Data, Diagnostic, Dict, Dictionary, Error, ErrorKind, ForEach, Include,
+};
 use crate::{IncludeTarget, Instance, ObjectDeclaration, Result, Scope, Str, Template, Value};
 
 /// Smaller captured values are frozen anew each time.
@@ -76,6 +78,10 @@ impl Interpreter<'_> {
                 location,
             }),
             &DeclarationForm::Template { is_default } => {
+                if condition.is_some() {
+                    let message = "'assign where' and 'ignore where' have no effect in a template.";
+                    self.host.warn(Diagnostic::warning(message).at(&location));
+                }
                 self.host.declare_template(Template { type_name, name, body, is_default, location })
             }
             DeclarationForm::Apply { target_type, for_each } => self.host.declare_rule(ApplyRule {

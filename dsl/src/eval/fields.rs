@@ -4,7 +4,7 @@ use super::Interpreter;
 use crate::library::{self, Library};
 use crate::text::abridged;
 use crate::value::{Callee, Namespace, Space};
-use crate::{Array, Dictionary, Effect, Error, Function, Result, Scope, Str, Value};
+use crate::{Array, Data, Dictionary, Effect, Error, Function, Result, Scope, Str, Value};
 
 /// How long a chain of base types the host may declare.
 const MAX_TYPE_ANCESTORS: usize = 32;
@@ -130,6 +130,16 @@ impl Interpreter<'_> {
         keys.sort();
         keys.dedup();
         Ok(keys)
+    }
+
+    /// The value as a console shows it: as [`Value::expand`], and a namespace by its members.
+    pub fn show(&mut self, value: &Value) -> Result<Data> {
+        let Value::Namespace(_) = value else { return value.expand(self.host) };
+        let members = Dictionary::default();
+        for key in self.keys(value)? {
+            members.set(&key, self.own_field(value, &key)?);
+        }
+        Value::Dict(members).expand(self.host)
     }
 
     /// The words that `word` could become: a name in `scope`, or a path such as `host.vars.os`.

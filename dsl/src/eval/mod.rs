@@ -135,10 +135,6 @@ impl<'h> Interpreter<'h> {
         Self { sandboxed, ..self }
     }
 
-    pub fn is_sandboxed(&self) -> bool {
-        self.sandboxed
-    }
-
     pub fn host(&self) -> &'h dyn Host {
         self.host
     }

@@ -180,8 +180,11 @@ impl Saver {
                 Slot::Namespace(self.position(members.into()))
             }
             Value::Function(Function(Callee::Script(script))) => {
-                self.count(script.code.text().len())?;
-                Slot::Function(script.code.clone(), self.position(script.captured.clone().into()))
+                self.count(script.code.bytes())?;
+                Slot::Function(
+                    script.code.detached(),
+                    self.position(script.captured.clone().into()),
+                )
             }
             Value::Reference(reference) => {
                 self.count(reference.field.len())?;

@@ -130,9 +130,6 @@ impl Conditions {
             DeclarationForm::Object if ignores && !assigns => {
                 Some("'ignore where' cannot be used without 'assign where'.")
             }
-            DeclarationForm::Template { .. } if assigns || ignores => {
-                Some("A template cannot have 'assign where' or 'ignore where'.")
-            }
             DeclarationForm::Apply { for_each: None, .. } if !assigns => {
                 Some("An apply rule needs 'assign where' or 'for'.")
             }

@@ -113,7 +113,7 @@ impl<'a> Freezer<'a> {
             (_, Purpose::Outlining) | (Value::Reference(_), Purpose::Showing(_)) => placeholder(),
             (Value::Reference(_), _) => return Err(Error::new("A reference cannot be stored.")),
             (Value::Function(Function(Callee::Script(script))), purpose) => {
-                self.count(script.code.text().len())?;
+                self.count(script.code.bytes())?;
                 let captured = match purpose {
                     Purpose::Storing => self.dictionary(&script.captured, depth)?,
                     _ => Dict::default(),
@@ -176,7 +176,7 @@ impl<'a> Freezer<'a> {
             }
             Data::Dict(entries) | Data::Namespace(entries) => self.measure_entries(entries, depth),
             Data::Function(closure) => {
-                self.count(closure.code.text().len())?;
+                self.count(closure.code.bytes())?;
                 self.measure_entries(&closure.captured, depth)
             }
             _ => Ok(()),

@@ -84,6 +84,20 @@ fn deep_syntax_is_refused_and_what_is_just_allowed_runs() {
 }
 
 #[test]
+fn the_deepest_value_can_be_handled_at_any_depth_of_calls() {
+    let script = r#"
+        var deep = { }
+        for (i in range(49)) { deep = [ { inner = deep } ] }
+        function descend(deep) {
+          Json.decode(Json.encode(deep.clone())).to_string()
+          descend(deep)
+        }
+        descend(deep)"#;
+    let error = run(script.into(), Limits { depth: 600, ..Limits::SCRIPT }).unwrap_err();
+    assert!(error.message().contains("600 levels"), "{error}");
+}
+
+#[test]
 fn generated_chains_are_not_deep() {
     let alternatives: Vec<_> = (0..5000).map(|number| format!("x == {number}")).collect();
     assert_eq!(run(format!("var x = 4999; {}", alternatives.join(" || ")), TIGHT), Ok(true.into()));

@@ -201,6 +201,23 @@ fn requirements_hold_whenever_the_filter_does() {
 }
 
 #[test]
+fn a_session_keeps_sharing_cycles_and_globals_for_another_interpreter() {
+    let mut session = Session::default();
+    let mut last = Data::Null;
+    for command in [
+        "using Math; var a = [ 1 ]; var d = { list = a }; d.me = d; const Step = 2",
+        "using Math; function push(x) use(a) { a.add(abs(x) * Step) }",
+        "push(-2); d.me.list",
+    ] {
+        let mut interpreter = Interpreter::new(&NoHost, Limits::SCRIPT);
+        let scope = interpreter.resume(&session);
+        last = interpreter.run(&parse(command), &scope).unwrap().freeze().unwrap();
+        session = interpreter.suspend(&scope, 1 << 20).unwrap();
+    }
+    assert_eq!(last.to_json(), "[1,4]");
+}
+
+#[test]
 fn completion_offers_names_fields_and_methods() {
     let site = Site::default();
     let mut interpreter = Interpreter::new(&site, Limits::SCRIPT);

@@ -62,6 +62,10 @@ impl<'a> Console<'a> {
         let scope = interpreter.resume(&session.variables);
 
         let result = evaluate(&mut interpreter, &source, &scope);
+        // Clients send an incomplete command again with its next line, and count it once.
+        if result.as_ref().is_err_and(|error| error.kind() == dsl::ErrorKind::Incomplete) {
+            session.commands -= 1;
+        }
         let kept =
             interpreter.suspend(&scope, MAX_SESSION_BYTES).map(|kept| session.variables = kept);
         match result.and_then(|data| Ok((data, kept.and_then(|()| ledger.finish())?))) {
@@ -110,7 +114,8 @@ fn evaluate(interpreter: &mut Interpreter, source: &Source, scope: &Scope) -> ds
             MAX_COMMAND_BYTES >> 20
         )));
     }
-    interpreter.run(&source.parse_one()?, scope)?.expand(interpreter.host())
+    let value = interpreter.run(&source.parse_one()?, scope)?;
+    interpreter.show(&value)
 }
 
 fn exceeded(what: String) -> dsl::Error {

@@ -70,6 +70,7 @@ fn variables_keep_their_sharing_from_one_command_to_the_next() {
     ] {
         assert_eq!(terminal.run(command), expected, "{command}");
     }
+    assert!(terminal.run("globals").contains(r#""Own":1,"#));
     terminal.session = Session::default();
     assert_eq!(terminal.run("[ Racks, globals.Own ]"), "[[1],null]");
 }
