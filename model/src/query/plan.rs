@@ -1,5 +1,8 @@
-//! Narrows a scan through the indexes, where the filter names an object, a host or a group.
+//! Narrows a scan: through the indexes where the filter names an object, a host or a group, and
+//! else by comparing one stored value of each object, which is far cheaper than running the filter.
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use quorate_dsl::{Operand, Relation, Requirement};
@@ -32,10 +35,84 @@ pub(super) fn candidates<'w>(
             best = Some(found);
         }
     }
-    let mut best = best?;
-    best.sort_by(|a, b| a.name().cmp(b.name()));
-    best.dedup_by(|a, b| Arc::ptr_eq(a, b));
-    Some(best)
+    best.map(in_order)
+}
+
+/// As [`candidates`], from one pass over a type that has at most `max_compared` objects.
+pub(super) fn sieved<'w>(
+    world: &'w World,
+    rights: &Rights,
+    kind: ObjectType,
+    filter: &Filter,
+    (limit, max_compared): (usize, usize),
+) -> Option<Vec<&'w Arc<Object>>> {
+    let requirements = filter.compiled.requirements.iter();
+    let sieves = requirements.filter_map(|requirement| Sieve::new(requirement, kind, filter));
+    // Whether the filter runs on an object shows, so it must not hang on what the caller cannot see.
+    let usable = sieves.filter(|sieve| rights.may_read_all(sieve.kind));
+    let sieve = usable.min_by_key(|sieve| world.count(sieve.kind))?;
+    if world.count(sieve.kind) > max_compared {
+        return None;
+    }
+    let passed = world.objects(sieve.kind).filter(|object| sieve.lets_through(object));
+    let found: Box<dyn Iterator<Item = _>> = match sieve.meaning {
+        Meaning::Itself => Box::new(passed),
+        Meaning::Joined(_) => {
+            Box::new(passed.flat_map(|joined| world.referrers_of_type(&joined.key, kind)))
+        }
+    };
+    let found: Vec<_> = found.take(limit.saturating_add(1)).collect();
+    (found.len() <= limit).then(|| in_order(found))
+}
+
+fn in_order(mut objects: Vec<&Arc<Object>>) -> Vec<&Arc<Object>> {
+    objects.sort_by(|a, b| a.name().cmp(b.name()));
+    objects.dedup_by(|a, b| Arc::ptr_eq(a, b));
+    objects
+}
+
+/// A requirement that a configured attribute, or a value within it, is or contains some text.
+struct Sieve<'f> {
+    meaning: Meaning,
+    kind: ObjectType,
+    field: &'static Field,
+    keys: &'f [Str],
+    relation: Relation,
+    texts: BTreeSet<Str>,
+}
+
+impl<'f> Sieve<'f> {
+    fn new(requirement: &'f Requirement, scanned: ObjectType, filter: &Filter) -> Option<Self> {
+        let [variable, attribute, keys @ ..] = &requirement.path[..] else { return None };
+        let meaning = Meaning::of(variable, scanned)?;
+        let kind = match meaning {
+            Meaning::Itself => scanned,
+            Meaning::Joined(join) => joined_type(join),
+        };
+        let field =
+            kind.field(attribute).filter(|field| field.is_config() && !field.is_hidden())?;
+        let texts = names(requirement, scanned, filter)?.into_iter().collect();
+        Some(Self { meaning, kind, field, keys, relation: requirement.relation, texts })
+    }
+
+    /// A value of an unexpected shape passes, and the filter says what it makes of it.
+    fn lets_through(&self, object: &Object) -> bool {
+        let stored = object.attrs.get(self.field.name);
+        let attribute = stored.map_or_else(|| self.field.lend_default(object), Cow::Borrowed);
+        let mut value = &*attribute;
+        for key in self.keys {
+            value = match value {
+                Data::Dict(entries) => entries.get(key).unwrap_or(&Data::Null),
+                other => return !other.is_null(),
+            };
+        }
+        let is_wanted = |value: &Data| value.as_str().is_some_and(|text| self.texts.contains(text));
+        match (self.relation, value) {
+            (Relation::Equals, value) => is_wanted(value),
+            (Relation::Contains, Data::Array(items)) => items.iter().any(is_wanted),
+            (Relation::Contains, other) => !other.is_null(),
+        }
+    }
 }
 
 /// The operands, if all are text that only a name can equal.

@@ -58,6 +58,10 @@ impl Rights {
         self.with_reading(kind, |grant| grant.map(drop).map_err(Clone::clone))
     }
 
+    pub(super) fn may_read_all(&self, kind: ObjectType) -> bool {
+        self.with_reading(kind, |grant| grant.is_ok_and(Grant::is_unlimited))
+    }
+
     fn with_reading<T>(
         &self,
         kind: ObjectType,

@@ -162,7 +162,12 @@ impl Scan {
         let (world, count) = (judge.world, judge.world.count(self.kind));
         // Beyond half of all objects, looking each one up costs more than walking past the rest.
         let worthwhile = effort.max_objects().min(count / 2);
-        let narrow = |filter| plan::candidates(world, &judge.rights, self.kind, filter, worthwhile);
+        // A page may be full long before a pass over all objects would end.
+        let bounds = (worthwhile, effort.max_objects().min(page.limit));
+        let narrow = |filter| {
+            plan::candidates(world, &judge.rights, self.kind, filter, worthwhile)
+                .or_else(|| plan::sieved(world, &judge.rights, self.kind, filter, bounds))
+        };
         if let Some(candidates) = self.filter.as_ref().and_then(narrow) {
             let candidates = candidates.into_iter().filter(|object| page.admits(object));
             return self.sift(judge, grant, candidates, page.limit);

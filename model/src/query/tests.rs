@@ -83,6 +83,45 @@ fn what_an_index_cannot_answer_is_scanned() {
 }
 
 #[test]
+fn comparing_stored_values_first_selects_what_the_filter_alone_does() {
+    let (mut site, admin) = (Site::with(SITE), Caller::admin());
+    site.modify(Host, "h1", r#"{"vars.os": "bsd", "vars.roles": ["db", 1]}"#).unwrap();
+    site.modify(Host, "h2", r#"{"vars.os": "aix", "vars.place.rack": "r1"}"#).unwrap();
+    site.modify(Host, "h3", r#"{"vars.os": ["bsd"], "vars.roles": "", "notes": "h5"}"#).unwrap();
+    site.modify(Service, "h1!b", r#"{"vars.disk": "d1"}"#).unwrap();
+    for (kind, filter, count) in [
+        (Host, r#"host.vars.os == "bsd""#, 1),
+        (Host, r#"host.vars.os in ["bsd", "aix"]"#, 2),
+        (Host, r#"host.vars.n == "1""#, 0),
+        (Host, "host.notes == one", 1),
+        (Host, r#"host.display_name == "h8""#, 1),
+        (Service, r#""db" in host.vars.roles"#, 2),
+        (Service, r#"host.vars.place.rack == "r1""#, 2),
+        (Service, r#"service.vars.disk == "d1" && host.vars.os == "bsd""#, 1),
+        (Service, r#"service.name == "a""#, 200),
+    ] {
+        let run = |filter: &str| select(&site, &admin, &targets(kind, filter), Effort::Full);
+        let sieved = run(filter).expect(filter);
+        assert_eq!(sieved, run(&format!("bool({filter})")).unwrap(), "{filter}");
+        assert_eq!(sieved.len(), count, "{filter}");
+    }
+}
+
+#[test]
+fn a_failing_filter_tells_nothing_of_an_unreadable_variable() {
+    let mut site = Site::with(SITE);
+    site.modify(Host, "h1", r#"{"vars.secret": "right"}"#).unwrap();
+    let caller = Caller::user(site.world.find(ApiUser, "carved").unwrap());
+    let grant = caller.grant("objects/query/Service").unwrap();
+    for guess in ["right", "wrong"] {
+        let guess = targets(Service, &format!(r#"undefined && host.vars.secret == "{guess}""#));
+        assert!(
+            guess.select(&site.world, (&caller, &grant), NOW, &Page::ALL, Effort::Full).is_err()
+        );
+    }
+}
+
+#[test]
 fn a_permission_filter_narrows_a_wildcard_and_fails_closed() {
     let site = Site::with(SITE);
     for (user, host) in [("carved", "h7"), ("faulty", "h3")] {
