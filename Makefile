@@ -1,4 +1,4 @@
-# `make help` lists the targets. All share cargo's dev profile, so RocksDB compiles once.
+# `make help` lists the targets. All but `bench` share cargo's dev profile, so RocksDB compiles once.
 
 CARGO ?= cargo
 BUILD := $(or $(CARGO_TARGET_DIR),target)
@@ -14,7 +14,7 @@ DURATION ?= 60
 # Polling makes many errors on purpose, and a backtrace for each is slow. Panics keep theirs.
 export RUST_LIB_BACKTRACE ?= 0
 
-.PHONY: help run test test-clients test-stock-config chaos chaos-local conformance lint build packages
+.PHONY: help run test test-clients test-stock-config chaos chaos-local conformance bench lint build packages
 .NOTPARALLEL:
 
 help:
@@ -30,7 +30,7 @@ test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_icinga2apic.py -v
 
 test-stock-config: build ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own
-	@scripts/need python3 && scripts/need-icinga
+	@scripts/need python3 && scripts/need-peer icinga2 icinga2-bin icinga2-common
 	QUORATE_BINARY=$(BINARY) python3 cluster-tests/clients/test_stock_config.py -v
 
 CHAOS = $(BUILD)/debug/chaos --seconds $(DURATION) $(if $(SEED),--seed $(SEED)) $(if $(FAULTS),--faults $(FAULTS))
@@ -43,6 +43,11 @@ chaos-local: build ## The same on local processes, without Docker
 
 conformance: build ## Compare three members with Icinga's recorded answers: CONFORMANCE=runner
 	$(CONFORMANCE) --server $(BINARY) --nodes 3 $(SUITES)
+
+bench: packages ## Measure a release build beside Icinga 2 and etcd: BENCH='--rows a,b --seconds n'
+	@scripts/need-peer icinga2 icinga2-bin icinga2-common && scripts/need-peer etcd etcd-server
+	$(CARGO) build --release --locked --bin quorate --bin bench
+	$(BUILD)/release/bench $(BENCH)
 
 lint: packages $(VENV)/ready ## Run rustfmt, clippy, ruff, mypy and shellcheck
 	@scripts/need shellcheck
