@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use quorate_model::exec::{Task, parse_output};
 use quorate_model::monitor::{CheckResult, Run, State, Submission};
-use quorate_model::{Data, ObjectKey};
+use quorate_model::{Data, ObjectKey, World};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
@@ -62,7 +62,7 @@ async fn schedule(member: &Arc<Member>, running: &mut JoinSet<ObjectKey>) {
 }
 
 /// The cluster's World if there is a quorum, and else this member's own: checks go on without one.
-async fn caught_up(member: &Member) -> Arc<quorate_model::World> {
+async fn caught_up(member: &Member) -> Arc<World> {
     member.cluster.read().await.unwrap_or_else(|_| member.cluster.local())
 }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use quorate_model::exec::{Runner, Task};
 use quorate_model::monitor::outbox::{self, Delivery, DeliveryKey};
-use quorate_model::{Str, World, monitor};
+use quorate_model::{Str, Timestamp, World, monitor};
 use quorate_raft::{Call, Cluster, WriteError};
 use serde::{Deserialize, Serialize};
 use tokio::task::JoinSet;
@@ -16,7 +16,7 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::execute::execute;
-use super::{Member, RETRY_PAUSE, SHORTEST_NAP, nap, now, write};
+use super::{Member, RETRY_PAUSE, nap, now, write};
 
 /// The most commands that one member sends at once.
 const MAX_CONCURRENT_DELIVERIES: usize = 64;
@@ -110,7 +110,7 @@ pub async fn run(member: Arc<Member>, stopping: CancellationToken) {
 }
 
 impl Sender {
-    fn next_due(&self, world: &World) -> Option<quorate_model::Timestamp> {
+    fn next_due(&self, world: &World) -> Option<Timestamp> {
         let name = &self.member.name;
         monitor::live(world).contains(name).then(|| outbox::next_due(world, name))?
     }
@@ -127,10 +127,12 @@ impl Sender {
     }
 
     async fn exchange(&mut self, wanted: usize) {
+        let has_reports = !self.unreported.is_empty();
         let outcome = self.try_exchange(wanted).await;
         self.in_doubt = outcome.is_err();
         match outcome {
-            Ok(0) => sleep(SHORTEST_NAP).await,
+            // Another member was quicker, or this one's World or clock is off.
+            Ok(0) if !has_reports => sleep(RETRY_PAUSE).await,
             Ok(_) => {}
             Err(error) => {
                 tracing::debug!(%error, "the outbox waits for the leader");
