@@ -99,7 +99,7 @@ async fn submit(client: &Client, exit_status: u8) -> Result<()> {
 
 async fn metric_becomes(client: &Client, line: &str) -> Result<()> {
     eventually(line, || async {
-        let metrics = client.get("/cluster/metrics").await?.text;
+        let metrics = client.get("/metrics").await?.text;
         ensure!(metrics.lines().any(|own| own == line), "{metrics}");
         Ok(())
     })
@@ -325,4 +325,35 @@ async fn a_check_runs_only_where_its_endpoint_and_zone_allow() -> Result<()> {
     let runs = lines_when(&cluster, "runs", |runs| runs.len() >= 9).await?;
     assert_eq!(distinct(&runs, 0), BTreeSet::from(["n0", "n1", "n2"]));
     Ok(())
+}
+
+#[tokio::test]
+async fn no_more_checks_run_at_once_than_the_cap_allows() -> Result<()> {
+    let check = "mkdir busy || echo $0 >> overlaps; sleep 0.1; rmdir busy; echo $0 >> runs";
+    let site = site(1, 12, &[("check", check)], "");
+    let cluster = site.args(["--max-concurrent-checks", "1"]).start().await?;
+
+    lines_when(&cluster, "runs", |runs| distinct(runs, 0).len() == 12).await?;
+
+    assert!(!cluster.dir().join("overlaps").exists());
+    Ok(())
+}
+
+#[tokio::test]
+async fn history_goes_when_its_retention_has_passed() -> Result<()> {
+    let mut cluster = site(1, 1, &[], "enable_active_checks = false").start().await?;
+    let history =
+        async |client: &Client| client.get("/cluster/history?type=state").await?.results();
+    submit(&cluster.client(0), 1).await?;
+    assert_eq!(history(&cluster.client(0)).await?.len(), 1);
+
+    cluster.stop(0).await?;
+    cluster.node_mut(0).args(["--history-retention", "1s"]);
+    let client = cluster.restart(0).await?;
+
+    eventually("the entry is dropped", || async {
+        ensure!(history(&client).await?.is_empty());
+        Ok(())
+    })
+    .await
 }

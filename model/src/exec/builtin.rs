@@ -7,6 +7,7 @@ use quorate_dsl::Value;
 use super::CommandError;
 use super::macros::Resolver;
 use super::subjects::{Subjects, duration_text};
+use crate::monitor::outbox;
 use crate::{Data, ObjectKey, ObjectType, Str};
 
 /// The release of Icinga that `icinga_min_version` is compared with.
@@ -79,7 +80,7 @@ fn icinga(subjects: &Subjects, min_version: &str) -> Answer {
     let (version, running) = (env!("CARGO_PKG_VERSION"), duration_text(uptime));
     let mut answer =
         Answer::new(OK, format!("Quorate has been running for {running}. Version: {version}"));
-    let outbox = crate::monitor::outbox::summary(&subjects.world);
+    let outbox = outbox::summary(&subjects.world);
     if outbox.failing > 0 {
         answer.exit_status = WARNING;
         answer.printed += &format!("; failing notifications: {}", outbox.failing);
@@ -102,13 +103,13 @@ fn cluster(subjects: &Subjects) -> Answer {
     let (live, absent): (Vec<&str>, Vec<&str>) =
         runner.members.iter().map(Str::as_str).partition(|name| runner.placement.is_live(name));
     let (status, verdict, named) = if absent.is_empty() {
-        (OK, format!("OK: {} members are connected", live.len()), &live)
+        (OK, "OK: all members are connected", &live)
     } else {
-        (CRITICAL, format!("CRITICAL: {} of the members are not connected", absent.len()), &absent)
+        (CRITICAL, "CRITICAL: not all members are connected; missing", &absent)
     };
     let figures =
         format!("num_conn_endpoints={} num_not_conn_endpoints={}", live.len(), absent.len());
-    Answer::new(status, format!("Quorate Cluster {verdict}.\n({})|{figures}", named.join(", ")))
+    Answer::new(status, format!("Quorate Cluster {verdict}: {}|{figures}", named.join(", ")))
 }
 
 /// The members answer from one log, so their zone never lags.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::monitor::Checkable;
+use crate::monitor::{CheckState, Checkable};
 use crate::{ObjectType, World};
 
 const HOST_STATES: [&str; 2] = ["up", "down"];
@@ -20,7 +20,7 @@ impl Census {
         let mut census = Self::default();
         census.count(world, ObjectType::Host, "hosts", &HOST_STATES);
         census.count(world, ObjectType::Service, "services", &SERVICE_STATES);
-        let results = world.table::<crate::monitor::CheckState>().iter();
+        let results = world.table::<CheckState>().iter();
         let active = results.filter_map(|state| state.result.as_deref()).filter(|it| it.active);
         let (latencies, times): (Vec<_>, Vec<_>) =
             active.map(|result| (result.latency(), result.execution_time())).unzip();

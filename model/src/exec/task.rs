@@ -8,7 +8,7 @@ use quorate_dsl::{Interpreter, Limits};
 use super::macros::{Macros, Resolver, one_word};
 use super::subjects::Subjects;
 use super::{Answer, MAX_MACRO_BYTES, MAX_MACRO_DEPTH, MAX_MACRO_LOOKUPS, UnclosedMacro};
-use super::{arguments, builtin};
+use super::{Placement, arguments, builtin};
 use crate::monitor::CheckState;
 use crate::monitor::outbox::Delivery;
 use crate::script::WorldHost;
@@ -22,7 +22,7 @@ const MAX_TIMEOUT: Duration = Duration::from_secs(86_400);
 pub enum CommandError {
     #[error(transparent)]
     Unclosed(#[from] UnclosedMacro),
-    #[error("{}{}", .0, .0.location().map(|at| format!(" (in {}:{})", at.path, at.first_line)).unwrap_or_default())]
+    #[error("{0}{place}", place = place_of(.0))]
     Script(#[from] quorate_dsl::Error),
     #[error("Non-optional macro '{name}' used in argument '{argument}' is missing.")]
     Required { name: String, argument: Str },
@@ -50,6 +50,10 @@ pub enum CommandError {
     Unsupported(ObjectKey),
     #[error("{0}")]
     Builtin(String),
+}
+
+fn place_of(error: &quorate_dsl::Error) -> String {
+    error.location().map(|at| format!(" (in {}:{})", at.path, at.first_line)).unwrap_or_default()
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -93,7 +97,7 @@ pub struct Runner {
     pub started: Timestamp,
     /// All members, live or not.
     pub members: Vec<Str>,
-    pub placement: super::Placement,
+    pub placement: Placement,
 }
 
 /// A command, and the objects that it runs for.
