@@ -10,7 +10,7 @@ use axum::Router;
 use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
 use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE};
-use http::{HeaderMap, HeaderName, HeaderValue, Method, Uri, Version};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri, Version};
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode, utf8_percent_encode};
 use quorate_model::Str;
 use quorate_raft::Peer;
@@ -19,6 +19,7 @@ use tower::ServiceExt;
 use crate::metrics::Route;
 use crate::{Api, Failure, failure, pretty, reply};
 
+const MAX_HEADER_BYTES: usize = 32 << 10;
 const METHOD_OVERRIDE: HeaderName = HeaderName::from_static("x-http-method-override");
 const REVISION: HeaderName = HeaderName::from_static("x-quorate-revision");
 /// The name in the client's certificate, from the member that verified it.
@@ -80,7 +81,7 @@ impl Front {
     pub async fn client(self, mut request: Request, certified_name: Option<Str>) -> Response {
         let began = Instant::now();
         request.headers_mut().remove(CERTIFIED_NAME);
-        let normalized = normalize(&mut request);
+        let normalized = bound_headers(request.headers()).and_then(|()| normalize(&mut request));
         let route = Route::of(request.method(), request.uri().path());
         let keeps_alive = request.version() <= Version::HTTP_11;
         let exchange = Arc::new(Exchange { certified_name, ..Exchange::default() });
@@ -110,6 +111,15 @@ impl Front {
             async move { Ok::<_, Infallible>(dispatch(router, request, &exchange).await) }
         }))
     }
+}
+
+fn bound_headers(headers: &HeaderMap) -> Result<(), Failure> {
+    let bytes: usize = headers.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    if bytes <= MAX_HEADER_BYTES {
+        return Ok(());
+    }
+    let message = format!("The headers are over the limit of {} KiB.", MAX_HEADER_BYTES >> 10);
+    Err(Failure::new(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE, message))
 }
 
 /// Applies a method override, and drops the slashes that Icinga ignores.

@@ -28,6 +28,7 @@ use crate::front::Front;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a client may take to send the head of its next request.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
+/// Room for the longest URL and more than the allowed headers, so that a refusal can name the bound.
 const MAX_HEAD_BYTES: u32 = 128 << 10;
 const MAX_STREAMS: u32 = 256;
 /// In a drain, a busy client has this long to hear of it in a response. Closing at once could

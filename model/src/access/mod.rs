@@ -12,7 +12,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use self::objects::{Rejection, create, delete, modify, upsert_all};
-pub use self::password::{PASSWORD, PASSWORD_HASH};
+pub use self::password::{NotAPassword, PASSWORD, PASSWORD_HASH, has_password};
 pub use self::password::{hash_password, is_password_hash, seal_password, verify_password};
 pub use self::permission::{Denied, Grant, Operation};
 use crate::{List, Object, ObjectType, Record, Str, Txn, World};

@@ -44,6 +44,22 @@ pub fn is_password_hash(text: &str) -> bool {
     parse(text).is_some()
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("Attribute 'password' must be a string.")]
+pub struct NotAPassword;
+
+/// Whether a request's attributes have a password for [`seal_password`]. One in any other shape is
+/// refused, as it would be kept in clear with the request.
+pub fn has_password(attrs: &Dict) -> Result<bool, NotAPassword> {
+    let is_inside = |path: &str| path.split_once('.').is_some_and(|(name, _)| name == PASSWORD);
+    match attrs.get(PASSWORD) {
+        _ if attrs.iter().any(|(path, _)| is_inside(path)) => Err(NotAPassword),
+        None => Ok(false),
+        Some(Data::String(_) | Data::Number(_) | Data::Null) => Ok(true),
+        Some(_) => Err(NotAPassword),
+    }
+}
+
 /// The attributes of an ApiUser with `password` replaced by `password_hash`. An empty or null
 /// password gives an empty hash, with which nobody can log in.
 pub fn seal_password(attrs: &Dict, salt: u128) -> Dict {
@@ -51,7 +67,6 @@ pub fn seal_password(attrs: &Dict, salt: u128) -> Dict {
         Some(Data::String(password)) if !password.is_empty() => hash_password(password, salt),
         Some(Data::Number(password)) => hash_password(&password.to_string(), salt),
         Some(Data::String(_) | Data::Null) => Str::new(),
-        // Validation refuses any other type.
         _ => return attrs.clone(),
     };
     attrs.without(PASSWORD).with(PASSWORD_HASH, hash)

@@ -10,7 +10,7 @@ use quorate_dsl::{Error, ErrorKind, HostObject, Interpreter, Limits, Scope, Valu
 use super::bindings::Bindings;
 use super::rights::context;
 use super::{Filter, QueryError, Rights};
-use crate::access::{Caller, Grant};
+use crate::access::Caller;
 use crate::script::WorldHost;
 use crate::{Data, Object, ObjectType, Str, Timestamp, World};
 
@@ -78,19 +78,8 @@ impl Judge<'_> {
         work(&mut Judge { world, rights, host: &host, interpreter, refused: Rc::default() })
     }
 
-    /// Whether `grant` covers `object`.
-    pub fn reaches(&mut self, grant: &Grant, object: &Arc<Object>) -> Result<bool, QueryError> {
-        Ok(self.rights.reaches(grant, object))
-    }
-
-    /// Whether `grant` covers something that is no object, bound as `obj` and as `variable`.
-    pub fn reaches_value(
-        &mut self,
-        grant: &Grant,
-        variable: &str,
-        value: &Data,
-    ) -> Result<bool, QueryError> {
-        Ok(self.rights.reaches_value(grant, variable, value))
+    pub fn rights(&self) -> &Rights {
+        &self.rights
     }
 
     /// Whether `filter` holds for something that is no object, bound as `obj` and as `variable`.

@@ -8,14 +8,16 @@ use quorate_dsl::{Dictionary, Interpreter, Limits, Value};
 
 use crate::access::{Caller, Denied, Grant, Operation};
 use crate::inventory::{Global, Template};
-use crate::script::{Visibility, WorldHost, describe_template};
-use crate::{Context, Data, Dict, Object, ObjectType, Timestamp, World};
+use crate::script::{Visibility, WorldHost, describe_template, describe_variable};
+use crate::{Context, Data, Object, ObjectKey, ObjectType, Timestamp, World};
 
 /// One caller's rights in one World.
 pub struct Rights {
     caller: Caller,
     trusted: WorldHost,
     reading: RefCell<HashMap<ObjectType, Result<Grant, Denied>>>,
+    /// A script can ask for one object again and again, and its budget does not pay for our filters.
+    looked_up: RefCell<HashMap<ObjectKey, bool>>,
 }
 
 impl Rights {
@@ -24,6 +26,7 @@ impl Rights {
             caller: caller.clone(),
             trusted: WorldHost::new(world.clone(), context(now)),
             reading: RefCell::default(),
+            looked_up: RefCell::default(),
         }
     }
 
@@ -94,7 +97,11 @@ pub(super) fn context(now: Timestamp) -> Context {
 
 impl Visibility for Rights {
     fn object(&self, object: &Arc<Object>) -> bool {
-        self.may_read(object)
+        if self.with_reading(object.kind(), |grant| grant.is_ok_and(Grant::is_unlimited)) {
+            return true;
+        }
+        let mut looked_up = self.looked_up.borrow_mut();
+        *looked_up.entry(object.key.clone()).or_insert_with(|| self.may_read(object))
     }
 
     fn template(&self, template: &Template) -> bool {
@@ -103,12 +110,8 @@ impl Visibility for Rights {
     }
 
     fn global(&self, global: &Global) -> bool {
-        let described = Dict::from_iter([
-            ("name", (&global.name).into()),
-            ("type", global.value.type_name().into()),
-            ("value", global.value.clone()),
-        ]);
+        let described = describe_variable(&global.name, &global.value);
         let grant = self.caller.grant("variables");
-        grant.is_ok_and(|grant| self.reaches_value(&grant, "variable", &described.into()))
+        grant.is_ok_and(|grant| self.reaches_value(&grant, "variable", &described))
     }
 }

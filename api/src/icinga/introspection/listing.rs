@@ -49,7 +49,7 @@ impl Listing {
             Judge::with(&world, &caller, now(), |judge| {
                 for entry in entries(&world, &wanted) {
                     if wanted.includes(name_of(&entry))
-                        && judge.reaches_value(&grant, self.variable, &entry)?
+                        && judge.rights().reaches_value(&grant, self.variable, &entry)
                     {
                         shown.push(entry);
                     }

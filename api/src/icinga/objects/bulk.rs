@@ -20,7 +20,10 @@ pub(super) async fn upsert(upload: Upload) -> Result<Response, Failure> {
     let call = upload.receive_from(may_write_some, MAX_BODY_BYTES).await?;
     let mut items = items(call.params())?;
     for Item { key, request } in &mut items {
-        if key.kind == ObjectType::ApiUser {
+        if key.kind == ObjectType::ApiUser
+            && access::has_password(&request.attrs)
+                .map_err(|cause| Failure::bad_request(cause).prefixed(&key))?
+        {
             let exists = call.read_confirmed().await?.world.object(key).is_some();
             let operation = if exists { Operation::Modify } else { Operation::Create };
             request.attrs = change::seal(&call, key.kind, operation, request.attrs.clone()).await?;

@@ -143,7 +143,7 @@ pub(super) async fn seal(
     operation: Operation,
     attrs: Dict,
 ) -> Result<Dict, Failure> {
-    if kind != ObjectType::ApiUser || attrs.get(access::PASSWORD).is_none() {
+    if kind != ObjectType::ApiUser || !access::has_password(&attrs).map_err(Failure::bad_request)? {
         return Ok(attrs);
     }
     call.lead().await?;

@@ -25,6 +25,10 @@ async fn a_changed_password_counts_at_once_on_every_member() -> Result<()> {
         assert_eq!(member.login("ann", &old).get(HOSTS).await?.status, 401);
         member.login("ann", &new).modify("hosts/red", json!({ "notes": new })).await?;
     }
+    for attrs in [json!({ "password": ["pw"] }), json!({ "password.inner": "pw" })] {
+        let reply = admin.put("/v1/objects/apiusers/bob", json!({ "attrs": attrs })).await?;
+        assert_refused(&reply, 400, "must be a string");
+    }
     let shown = admin.get("/v1/objects/apiusers").await?.text;
     assert!(!shown.contains("pw") && !shown.contains("argon2"), "{shown}");
     Ok(())

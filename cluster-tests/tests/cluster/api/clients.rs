@@ -102,6 +102,8 @@ async fn a_challenge_keeps_the_connection_and_a_bound_is_named_before_the_body()
     assert!(refusal.starts_with("HTTP/1.1 413"), "{refusal}");
 
     let client = cluster.client(0);
+    let padded = client.header("X-Padding", &"x".repeat(40 << 10));
+    assert_refused(&padded.get("/v1/objects/hosts").await?, 431, "32 KiB");
     let nested = format!(r#"{{"attrs": {}"#, "[".repeat(10_000));
     let request = client.request(Method::POST, "/v1/objects/hosts/red").body(nested);
     assert_refused(&client.send(request).await?, 400, "100 levels");

@@ -23,7 +23,7 @@ async fn a_filter_learns_only_what_its_sender_may_query() -> Result<()> {
         (r#"get_host("red").notes == "a+b""#, "a+b", "other"),
         (r#"get_objects(Host).len() == 2"#, "2", "3"),
         (r#"check_command.vars.token == "hunter2""#, "hunter2", "other"),
-        (r#"Json.encode(check_command).contains("hunter2")"#, "hunter2", "other"),
+        (r#"locals["host"]["notes"] == "a+b""#, "a+b", "other"),
         (r#"Secret == "swordfish""#, "swordfish", "carp"),
         (r#"globals["Secret"] == "swordfish""#, "swordfish", "carp"),
     ];
@@ -49,8 +49,8 @@ async fn a_filter_learns_only_what_its_sender_may_query() -> Result<()> {
         "sandbox",
     );
 
-    let used_by = narrow.get("/v1/objects/services/red!ping?joins=host").await?.results()?;
-    assert_eq!(used_by[0]["joins"], json!({}));
+    let joined = narrow.get("/v1/objects/services/red!ping?joins=host").await?.results()?;
+    assert_eq!(joined[0]["joins"], json!({}));
     let result = json!({
         "type": "Service",
         "filter": r#"host.name == "red" && service.name == "ping""#,
