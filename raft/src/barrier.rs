@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
@@ -16,12 +16,16 @@ use quorate_storage::Vote;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::timeout;
 
-use crate::Unavailable;
 use crate::consensus::types::LeaderId;
 use crate::member::Member;
 use crate::peer::Link;
 use crate::peer::message::{Reply, Request};
 use crate::route::{Hold, Route};
+use crate::{HOLD, Unavailable};
+
+/// How long a read waits for a member that is on its way to the leader's index.
+const MAX_CATCH_UP: Duration = Duration::from_secs(120);
+const CATCH_UP_POLL: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
 pub(crate) struct Barriers {
@@ -87,7 +91,7 @@ pub(crate) async fn read(member: &Member) -> Result<Arc<World>, Unavailable> {
     if member.leads_alone() {
         return Ok(member.replica.current());
     }
-    let mut hold = Hold::new(member);
+    let (began, mut hold) = (Instant::now(), Hold::new(member));
     let index = loop {
         let round = match hold.route().await? {
             Route::Here => {
@@ -99,16 +103,31 @@ pub(crate) async fn read(member: &Member) -> Result<Arc<World>, Unavailable> {
             break index;
         }
     };
+    catch_up(member, index, began).await?;
+    Ok(member.replica.current())
+}
+
+/// The quorum is confirmed by now, so a member that is merely busy with a large change or a
+/// snapshot keeps the reader waiting instead of refusing it.
+async fn catch_up(member: &Member, index: u64, began: Instant) -> Result<(), Unavailable> {
     let mut progress = member.replica.progress.subscribe();
-    if !progress.borrow().has_applied(index) && member.is_cut_off() {
-        return Err(Unavailable::CutOff);
+    while !progress.borrow().has_applied(index) {
+        let waited = began.elapsed();
+        if member.stopping.is_cancelled() {
+            return Err(Unavailable::Stopping);
+        }
+        // What is committed in its own log, it can apply without a leader.
+        let has_entries = member.store.log.committed().is_some_and(|id| id.index >= index);
+        if !has_entries && member.is_cut_off() && member.route().is_some() {
+            return Err(Unavailable::CutOff);
+        }
+        let is_coming = has_entries || member.has_live_leader();
+        if waited > if is_coming { MAX_CATCH_UP } else { HOLD } {
+            return Err(Unavailable::Behind { waited });
+        }
+        drop(timeout(CATCH_UP_POLL, progress.wait_for(|now| now.has_applied(index))).await);
     }
-    let applied = async { progress.wait_for(|now| now.has_applied(index)).await.map(drop) };
-    match hold.within(applied).await {
-        Ok(_) => Ok(member.replica.current()),
-        Err(Unavailable::NoQuorum { waited, .. }) => Err(Unavailable::Behind { waited }),
-        Err(other) => Err(other),
-    }
+    Ok(())
 }
 
 pub(crate) async fn index_for_peer(member: &Member, may_relay: bool) -> Option<u64> {

@@ -84,7 +84,8 @@ impl Cluster {
         &self.0.store
     }
 
-    /// A World with every write that was answered before this call. Waits up to [`HOLD`].
+    /// A World with every write that was answered before this call. Waits up to [`HOLD`] for a
+    /// quorum, and longer only for this member to apply what is committed.
     pub async fn read(&self) -> Result<Arc<World>, Unavailable> {
         barrier::read(&self.0).await
     }

@@ -16,7 +16,7 @@ pub enum Unavailable {
          this member reaches {reachable} of {voters} voting members"
     )]
     NoQuorum { waited: Duration, reachable: usize, voters: usize },
-    #[error("this member has not caught up with the leader within {waited:?}")]
+    #[error("this member has not caught up with the leader within {waited:.1?}")]
     Behind { waited: Duration },
     /// The leader is alive, so [`crate::Cluster::forward`] can still have it answer.
     #[error("this member is behind, and is cut off from the leader that could bring it up to date")]
@@ -83,6 +83,10 @@ pub enum Stopped {
 }
 
 impl Stopped {
+    pub(crate) fn storage(cause: impl ToString) -> Self {
+        Self::Storage(cause.to_string().trim_start_matches("storage failed: ").to_owned())
+    }
+
     pub(crate) fn internal(cause: impl ToString) -> Self {
         Self::Internal(cause.to_string())
     }
@@ -90,13 +94,13 @@ impl Stopped {
 
 impl From<quorate_storage::Error> for Stopped {
     fn from(error: quorate_storage::Error) -> Self {
-        Self::Storage(error.to_string())
+        Self::storage(error)
     }
 }
 
 impl From<ApplyError> for Stopped {
     fn from(error: ApplyError) -> Self {
-        Self::Storage(error.to_string())
+        Self::storage(error)
     }
 }
 

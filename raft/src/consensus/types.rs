@@ -144,7 +144,11 @@ pub(crate) fn decode_entry(entry: Entry) -> Result<RaftEntry, DecodeError> {
 impl From<Fatal<Types>> for Stopped {
     fn from(fatal: Fatal<Types>) -> Self {
         match fatal {
-            Fatal::StorageError(error) => Self::Storage(error.to_string()),
+            Fatal::StorageError(error) => {
+                // openraft keeps only the text of our error, behind its own context and the type.
+                let text = error.to_string();
+                Self::storage(text.rsplit("std::io::error::Error: ").next().unwrap_or(&text))
+            }
             other => Self::internal(other),
         }
     }
