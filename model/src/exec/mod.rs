@@ -24,5 +24,6 @@ pub use macros::{MAX_MACRO_BYTES, MAX_MACRO_DEPTH, MAX_MACRO_LOOKUPS};
 pub use output::{PluginOutput, parse_output, split_perfdata};
 pub use perfdata::{PerfdataError, PerfdataValue};
 pub use placement::Placement;
+pub(crate) use task::time_limit;
 pub use task::{CommandError, CommandLine, Invocation, Runner, Step, Task};
 pub use template::{UnclosedMacro, validate_macros};

@@ -15,6 +15,10 @@ use crate::{Context, Data, Object, ObjectType, Str, Timestamp, World, period};
 /// The attributes whose values may hold macros in turn. Plugin output, for one, never does.
 const HOLD_MACROS: [&str; 4] = ["vars", "notes", "notes_url", "action_url"];
 
+/// Linux starts no process with an argument or variable over 128 KiB, and a shell command is one
+/// argument. A few texts of this size fit, quotes and all.
+const MAX_REPORTED_BYTES: usize = 16 << 10;
+
 pub(super) struct Subjects {
     pub world: World,
     pub context: Context,
@@ -133,8 +137,8 @@ impl Subjects {
         let page = delivery.page.as_ref()?;
         Some(match name {
             "type" => page.message.kind.name().into(),
-            "author" => (&page.message.author).into(),
-            "comment" => (&page.message.comment).into(),
+            "author" => passable(&page.message.author),
+            "comment" => passable(&page.message.comment),
             "notification_number" => page.number.into(),
             "last_notification" => delivery.queued.into(),
             _ => return None,
@@ -158,9 +162,9 @@ impl Subjects {
             "last_check" => whole_seconds(state().result.as_ref()?.execution_end),
             "latency" => state().result.as_ref()?.latency().into(),
             "execution_time" => state().result.as_ref()?.execution_time().into(),
-            "output" => (&state().result.as_ref()?.output).into(),
-            "perfdata" => perfdata_line(&state().result.as_ref()?.performance_data).into(),
-            "check_source" => (&state().result.as_ref()?.check_source).into(),
+            "output" => passable(&state().result.as_ref()?.output),
+            "perfdata" => passable(&perfdata_line(&state().result.as_ref()?.performance_data)),
+            "check_source" => passable(&state().result.as_ref()?.check_source),
             "scheduling_source" => (&state().result.as_ref()?.scheduling_source).into(),
             _ if kind == ObjectType::Host => self.count_services(object, name)?.into(),
             _ => return None,
@@ -197,6 +201,17 @@ impl Subjects {
         let now = jiff::Timestamp::from_microsecond(self.context.now.0).ok()?;
         Some(now.to_zoned_datetime(period::time_zone().clone()).strftime(format).to_string().into())
     }
+}
+
+/// What a plugin or a client reported, in a form that a process can be given. Otherwise an output
+/// could keep its own notification from ever being sent.
+fn passable(text: &str) -> Data {
+    let kept = &text[..text.floor_char_boundary(MAX_REPORTED_BYTES)];
+    let mut passed = kept.replace('\0', " ");
+    if kept.len() < text.len() {
+        passed += &format!("<Cut at the limit of {MAX_REPORTED_BYTES} bytes.>");
+    }
+    passed.into()
 }
 
 fn whole_seconds(time: Timestamp) -> Data {

@@ -17,6 +17,12 @@ use crate::{Context, Data, List, Object, ObjectKey, ObjectType, Str, Timestamp, 
 /// The time-out of a command that asks for none, or for a longer one.
 const MAX_TIMEOUT: Duration = Duration::from_secs(86_400);
 
+/// How long a command with this `timeout` may run.
+pub(crate) fn time_limit(seconds: f64) -> Duration {
+    let asked = Duration::try_from_secs_f64(seconds).ok().filter(|it| !it.is_zero());
+    asked.map_or(MAX_TIMEOUT, |asked| asked.min(MAX_TIMEOUT))
+}
+
 /// Why a command cannot be run.
 #[derive(Debug, thiserror::Error)]
 pub enum CommandError {
@@ -155,8 +161,7 @@ impl Task {
         let mut interpreter = Interpreter::new(&host, Limits::SCRIPT);
         let macros = Macros::new(subjects);
         let mut resolver = Resolver::new(&macros, &mut interpreter);
-        let timeout = Duration::try_from_secs_f64(timeout_seconds).ok().filter(|it| !it.is_zero());
-        let timeout = timeout.map_or(MAX_TIMEOUT, |timeout| timeout.min(MAX_TIMEOUT));
+        let timeout = time_limit(timeout_seconds);
 
         let Data::Builtin(execute) = command.attr("execute") else {
             return Err(CommandError::Unsupported(command.key.clone()));

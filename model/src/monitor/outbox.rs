@@ -2,7 +2,8 @@
 //!
 //! A member claims a delivery, runs it, and finishes it. A claim that is never finished lapses,
 //! and the delivery runs again under the same id. The deliveries of one notification to one user
-//! form a lane and go in order, as do the event commands of one host or service.
+//! form a lane and go in order, as do the event commands of one host or service. A notification
+//! that is in the outbox stays there until it is sent, or its Notification or user is deleted.
 
 use std::sync::Arc;
 
@@ -10,15 +11,15 @@ use serde::{Deserialize, Serialize};
 
 use super::notification::{Kind, Message};
 use super::{Area, CheckState, index, live};
+use crate::exec::time_limit;
 use crate::history::{self, Fate};
 use crate::{ObjectKey, ObjectType, Record, Str, Timestamp, Txn, World};
 
-/// When a lane is longer, its oldest waiting delivery is given up.
+/// A full lane takes no further notification, and drops its oldest event command for a new one.
 pub const MAX_LANE_LENGTH: usize = 1000;
-/// A notification that has failed for this long is given up.
-pub const GIVE_UP_SECONDS: f64 = 86_400.0;
-/// The wait after a failure doubles from one second up to this.
-pub const MAX_BACKOFF_SECONDS: f64 = 60.0;
+/// The wait after a failure doubles from one second up to the first of these. For a delivery that
+/// has been failing for hours it grows on, up to the second.
+pub const MAX_BACKOFF_SECONDS: (f64, f64) = (60.0, 900.0);
 /// A claim lasts for the command's time-out and this much more.
 pub const CLAIM_MARGIN_SECONDS: f64 = 30.0;
 /// After this many failures a delivery may be at fault itself, so the next in its lane gets a turn.
@@ -69,7 +70,20 @@ pub struct Failure {
     pub error: Str,
 }
 
+/// Which deliveries get the senders first. A backlog of event commands, or of retries on a channel
+/// that is down, must not delay a new page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Urgency {
+    NewPage,
+    Other,
+}
+
 impl Delivery {
+    fn urgency(&self) -> Urgency {
+        let is_new_page = self.page.is_some() && self.failure.is_none();
+        if is_new_page { Urgency::NewPage } else { Urgency::Other }
+    }
+
     pub fn command_key(&self) -> ObjectKey {
         let kind = if self.page.is_some() {
             ObjectType::NotificationCommand
@@ -98,7 +112,7 @@ impl Record for Delivery {
     }
 
     fn reindex(world: &mut World, old: Option<&Self>, new: Option<&Self>) {
-        let entry = |delivery: &Self| Some((delivery.due?, delivery.key.clone()));
+        let entry = |it: &Self| Some((it.urgency(), it.due?, it.key.clone()));
         let due = &mut Area::indexes_mut(world).due_deliveries;
         index::replace(due, old.and_then(entry), new.and_then(entry));
     }
@@ -143,32 +157,49 @@ pub fn summary(world: &World) -> Summary {
     }
 }
 
+/// The deliveries of one urgency that wait behind no other, earliest first.
+fn in_line(world: &World, urgency: Urgency) -> impl Iterator<Item = (Timestamp, &DeliveryKey)> {
+    let source = ObjectKey::new(ObjectType::Host, Str::new());
+    let start = (urgency, Timestamp(i64::MIN), DeliveryKey { source, user: Str::new(), place: 0 });
+    let rest = Area::indexes(world).due_deliveries.range(start..);
+    rest.take_while(move |entry| entry.0 == urgency).map(|entry| (entry.1, &entry.2))
+}
+
 /// The earliest time at which `member` can claim something.
 pub fn next_due(world: &World, member: &str) -> Option<Timestamp> {
     let mut earliest: Option<Timestamp> = None;
-    for (at, key) in &Area::indexes(world).due_deliveries {
-        if earliest.is_some_and(|earliest| earliest <= *at) {
-            break;
+    for urgency in [Urgency::NewPage, Urgency::Other] {
+        for (at, key) in in_line(world, urgency) {
+            if earliest.is_some_and(|earliest| earliest <= at) {
+                break;
+            }
+            let due = world.get::<Delivery>(key).and_then(|it| it.due_for(world, member));
+            earliest = earliest.into_iter().chain(due).min();
         }
-        let due = world.get::<Delivery>(key).and_then(|it| it.due_for(world, member));
-        earliest = earliest.into_iter().chain(due).min();
     }
     earliest
 }
 
 /// Gives `member` up to `limit` deliveries to run.
 pub fn claim(txn: &mut Txn, member: &Str, limit: usize) -> Vec<Arc<Delivery>> {
-    let now = txn.now();
-    let due = Area::indexes(txn).due_deliveries.iter().take_while(|(at, _)| *at <= now);
-    let chosen: Vec<Delivery> = due
+    let (now, world) = (txn.now(), txn.world());
+    let due = |urgency| in_line(world, urgency).take_while(move |(at, _)| *at <= now);
+    let chosen: Vec<Delivery> = due(Urgency::NewPage)
+        .chain(due(Urgency::Other))
         .filter_map(|(_, key)| txn.get::<Delivery>(key))
         .filter(|delivery| delivery.due_for(txn, member).is_some_and(|at| at <= now))
         .take(limit)
         .map(|delivery| Delivery::clone(delivery))
         .collect();
-    let take = |delivery: Delivery| {
-        let timeout = txn.object(&delivery.command_key()).map_or(0.0, |it| it.number("timeout"));
-        let due = Some(now.plus_seconds(timeout.max(0.0) + CLAIM_MARGIN_SECONDS));
+    let take = |mut delivery: Delivery| {
+        // Giving a Notification a command that works must also rescue what is waiting.
+        let source = txn.object(&delivery.key.source).filter(|_| delivery.page.is_some());
+        if let Some(command) = source.and_then(|notification| notification.text("command")) {
+            delivery.command = command;
+        }
+        let limit = txn.object(&delivery.command_key()).map(|it| time_limit(it.number("timeout")));
+        let seconds = limit.unwrap_or_default().as_secs_f64() + CLAIM_MARGIN_SECONDS;
+        let due = Some(now.plus_seconds(seconds));
         txn.put(Delivery { due, claimed_by: Some(member.clone()), ..delivery })
     };
     chosen.into_iter().map(take).collect()
@@ -191,9 +222,10 @@ pub fn finish(txn: &mut Txn, key: &DeliveryKey, id: &str, member: &Str, outcome:
         return;
     }
     let (now, error) = (txn.now(), history::excerpt(&error));
-    let (count, since) = delivery.failure.as_ref().map_or((1, now), |it| (it.count + 1, it.since));
+    let (count, since) =
+        delivery.failure.as_ref().map_or((1, now), |it| (it.count.saturating_add(1), it.since));
     let user_is_gone = txn.find(ObjectType::User, &key.user).is_none();
-    if delivery.page.is_none() || user_is_gone || now.seconds_since(since) >= GIVE_UP_SECONDS {
+    if delivery.page.is_none() || user_is_gone {
         return close(txn, &delivery, Fate::Abandoned { reason: error });
     }
     if count == 1 {
@@ -201,7 +233,9 @@ pub fn finish(txn: &mut Txn, key: &DeliveryKey, id: &str, member: &Str, outcome:
         history::record_delivery(txn, &delivery, fate);
     }
     let is_first = lane(txn, key).next().is_some_and(|first| first.key == *key);
-    let backoff = f64::from(count - 1).exp2().min(MAX_BACKOFF_SECONDS);
+    let (at_first, at_last) = MAX_BACKOFF_SECONDS;
+    let longest = (now.seconds_since(since) / 60.0).clamp(at_first, at_last);
+    let backoff = f64::from(count - 1).exp2().min(longest);
     txn.put(Delivery {
         due: is_first.then(|| now.plus_seconds(backoff)),
         claimed_by: None,
@@ -234,32 +268,30 @@ pub(super) fn queue(
 ) {
     let mut key = DeliveryKey { source: source.clone(), user, place: 0 };
     key.place = lane(txn, &key).next_back().map_or(0, |last| last.key.place + 1);
-    if key.place >= MAX_LANE_LENGTH as u64 {
-        make_room(txn, &key);
-    }
-    let (id, queued) = (txn.new_uuid(), txn.now());
+    let (id, queued, state) = (txn.new_uuid(), txn.now(), Arc::clone(state));
     let due = (key.place == 0).then_some(queued);
-    let state = Arc::clone(state);
-    txn.put(Delivery {
-        key,
-        id,
-        command,
-        state,
-        page,
-        queued,
-        due,
-        claimed_by: None,
-        failure: None,
-    });
+    let new =
+        Delivery { key, id, command, state, page, queued, due, claimed_by: None, failure: None };
+    if is_full(txn, source, &new.key.user) {
+        let reason = format!("{MAX_LANE_LENGTH} deliveries were waiting, which is the limit");
+        let fate = Fate::Abandoned { reason: reason.into() };
+        if new.page.is_some() {
+            return history::record_delivery(txn, &new, fate);
+        }
+        let oldest = lane(txn, &new.key).find(|delivery| delivery.due.is_none()).cloned();
+        if let Some(oldest) = oldest {
+            history::record_delivery(txn, &oldest, fate);
+            txn.delete::<Delivery>(&oldest.key);
+        }
+    }
+    txn.put(new);
 }
 
-fn make_room(txn: &mut Txn, key: &DeliveryKey) {
-    let oldest = lane(txn, key).find(|delivery| delivery.due.is_none()).cloned();
-    if let Some(oldest) = oldest.filter(|_| lane(txn, key).count() >= MAX_LANE_LENGTH) {
-        let reason = format!("more than {MAX_LANE_LENGTH} deliveries were waiting").into();
-        history::record_delivery(txn, &oldest, Fate::Abandoned { reason });
-        txn.delete::<Delivery>(&oldest.key);
-    }
+pub(super) fn is_full(world: &World, source: &ObjectKey, user: &Str) -> bool {
+    let key = DeliveryKey { source: source.clone(), user: user.clone(), place: 0 };
+    // Counting is only needed once the places have come this far.
+    lane(world, &key).next_back().is_some_and(|last| last.key.place + 1 >= MAX_LANE_LENGTH as u64)
+        && lane(world, &key).count() >= MAX_LANE_LENGTH
 }
 
 /// Whether the last thing queued for `user` is a Problem that keeps failing. A reminder behind it

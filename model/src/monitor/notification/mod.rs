@@ -44,7 +44,7 @@ pub struct Progress {
     pub announced_flapping: bool,
     /// Users who were told of a problem, and not yet of its end.
     pub notified: BTreeSet<Str>,
-    /// Users who were outside their period at the last Problem or Recovery.
+    /// Users who were outside their period, or whose lane was full, at the last Problem or Recovery.
     pub absent: BTreeSet<Str>,
     pub number: u32,
     pub last_notification: Timestamp,

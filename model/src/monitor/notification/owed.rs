@@ -98,7 +98,10 @@ impl Round<'_> {
         };
         let earliest = self.escalation("begin").unwrap_or(now).max(self.progress.delayed_until);
         let due = due.map(|due| due.max(earliest).max(now));
-        let latest = self.escalation("end");
+        // A result may come late, as from a spool. Those whose turn passed meanwhile still hear.
+        let is_fresh = cause == Cause::HardChange && earliest <= now;
+        let is_waived = |end: &Timestamp| is_fresh && *end > self.state.last_hard_state_change;
+        let latest = self.escalation("end").filter(|end| !is_waived(end));
         at(due.filter(|due| latest.is_none_or(|latest| *due <= latest)), Kind::Problem, audience)
     }
 

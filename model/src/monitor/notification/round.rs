@@ -10,6 +10,9 @@ use crate::monitor::CheckState;
 use crate::monitor::outbox::{self, Page};
 use crate::{Object, ObjectKey, ObjectType, Str, Timestamp, Txn, World, period};
 
+/// How often a full lane of the outbox is looked at for room.
+const FULL_LANE_SECONDS: f64 = 60.0;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Audience {
     All,
@@ -54,12 +57,20 @@ impl Round<'_> {
         closed_until(self.txn, self.notification, self.txn.now())
     }
 
-    /// When the first absent user's period opens. That may be now.
+    /// When the first absent user may be back. That may be now.
     pub fn first_return(&self) -> Option<Timestamp> {
         let now = self.txn.now();
         let absent = self.progress.absent.iter();
         let users = absent.filter_map(|name| self.txn.find(ObjectType::User, name));
-        users.map(|user| closed_until(self.txn, user, now).unwrap_or(now)).min()
+        users.map(|user| self.away_until(user).unwrap_or(now)).min()
+    }
+
+    /// When to look again, if `user` cannot be told of the state now.
+    fn away_until(&self, user: &Object) -> Option<Timestamp> {
+        let now = self.txn.now();
+        let is_full = || outbox::is_full(self.txn, &self.notification.key, user.name());
+        closed_until(self.txn, user, now)
+            .or_else(|| is_full().then(|| now.plus_seconds(FULL_LANE_SECONDS)))
     }
 
     /// Whether the notification's own filters let `kind` through in the present state.
@@ -82,8 +93,11 @@ impl Round<'_> {
             }
             users.retain(|_, user| self.concerns(user, kind));
             users.retain(|name, user| {
-                let is_present = closed_until(self.txn, user, now).is_none();
-                if is_about_state && !is_present {
+                if !is_about_state {
+                    return closed_until(self.txn, user, now).is_none();
+                }
+                let is_present = self.away_until(user).is_none();
+                if !is_present {
                     self.progress.absent.insert(name.clone());
                 }
                 is_present

@@ -156,3 +156,14 @@ fn a_new_notification_tells_of_a_present_problem_and_a_changed_one_does_not_repe
     site.run_until(HOUR);
     site.expect(&[PROBLEM]);
 }
+
+#[test]
+fn a_problem_that_is_reported_after_the_end_of_an_escalation_is_still_sent_once() {
+    let mut site = Site::new(json!({}), json!({ "interval": 60, "times": { "end": 600 } }));
+    site.run_until(HOUR);
+    let late =
+        CheckResult { state: State::Critical, execution_end: at(60.0), ..Default::default() };
+    assert_eq!(site.submit("h!s", late, None), Outcome::Stored);
+    site.run_until(2.0 * HOUR);
+    site.expect(&[PROBLEM]);
+}
