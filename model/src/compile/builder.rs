@@ -24,6 +24,9 @@ pub(super) struct Ledger {
     pub promised: HashSet<ObjectKey>,
     /// Objects left out under `ignore_on_error`.
     pub dropped: HashSet<ObjectKey>,
+    /// The API-made objects that were modified since. What their requests named in a modified
+    /// attribute is no longer in use, and may be gone.
+    pub modified: HashMap<ObjectKey, Arc<Object>>,
     /// The positions of the rules that have made something.
     pub matched: HashSet<u32>,
 }
@@ -183,7 +186,8 @@ impl<'a> Builder<'a> {
                     problems.extend(schema::validate_zones(&self.host.world, &object));
                 }
                 faults.extend(problems.iter().map(|problem| draft.explain(problem)));
-                let dangling = schema::validate_references(&object, &|key| self.exists(key));
+                let mut dangling = schema::validate_references(&object, &|key| self.exists(key));
+                dangling.retain(|problem| !self.is_modified(&object.key, &problem.path));
                 unresolved.extend(dangling.iter().map(|problem| draft.explain(problem)));
             }
         }
@@ -197,6 +201,11 @@ impl<'a> Builder<'a> {
         } else {
             self.reject(&object, faults, unresolved, ignore_on_error);
         }
+    }
+
+    fn is_modified(&self, key: &ObjectKey, path: &[Str]) -> bool {
+        let modification = self.ledger.modified.get(key).and_then(|it| it.modification.as_ref());
+        modification.is_some_and(|it| it.changes.iter().any(|(own, _)| Some(own) == path.first()))
     }
 
     fn exists(&self, key: &ObjectKey) -> bool {

@@ -70,6 +70,9 @@ pub(super) fn build_all(session: &Session, world: &mut World, base: &World) -> V
     });
     let mut orders: Vec<Order> = standing.collect();
     let mut rounds = Rounds::new(session, world, Limits::CONFIG);
+    let modified = base.table::<Object>().iter().filter(|object| object.modification.is_some());
+    let modified = modified.filter(|object| standing_request(object).is_some());
+    rounds.ledger.modified = modified.map(|it| (it.key.clone(), Arc::clone(it))).collect();
     for round in 0.. {
         let statements = session.declared_mut().map(|mut all| std::mem::take(&mut all.statements));
         orders.extend(statements.unwrap_or_default().into_iter().map(Order::Statement));

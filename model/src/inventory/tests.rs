@@ -89,3 +89,16 @@ fn many_objects_come_in_any_order_and_all_or_none() {
     assert_eq!(site.write(|txn| upsert_all(txn, items)).unwrap(), [false; 4]);
     assert_eq!(site.attr(Service, "a!s", "notes"), r#""n""#);
 }
+
+#[test]
+fn what_an_object_named_only_before_it_was_modified_can_go() {
+    let mut site = Site::with("");
+    for name in ["old", "new"] {
+        site.create(CheckCommand, name, r#"{"command": ["true"]}"#).unwrap();
+    }
+    site.create(Host, "a", r#"{"check_command": "old"}"#).unwrap();
+    site.modify(Host, "a", r#"{"check_command": "new"}"#).unwrap();
+    site.delete(CheckCommand, "old", false).unwrap();
+    site.deploy(RULES).unwrap();
+    assert_eq!(site.attr(Host, "a", "check_command"), r#""new""#);
+}
