@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 use prometheus_client::registry::Registry;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{Notify, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
 use super::backup::MAX_BACKUPS;
@@ -14,22 +14,18 @@ pub struct Node {
     pub(super) config: watch::Receiver<Result<(), String>>,
     pub(super) stop: CancellationToken,
     pub(super) backups: Arc<Semaphore>,
-    reload: fn(),
+    restart: Notify,
     registry: Mutex<Registry>,
 }
 
 impl Node {
-    pub fn new(
-        config: watch::Receiver<Result<(), String>>,
-        stop: CancellationToken,
-        reload: fn(),
-    ) -> Self {
+    pub fn new(config: watch::Receiver<Result<(), String>>, stop: CancellationToken) -> Self {
         let backups = Arc::new(Semaphore::new(MAX_BACKUPS));
         Self {
             config,
             stop,
             backups,
-            reload,
+            restart: Notify::new(),
             registry: Mutex::new(Registry::with_prefix("quorate")),
         }
     }
@@ -44,8 +40,12 @@ impl Node {
         self.stop.cancel();
     }
 
-    /// Has this member read its files again, as SIGHUP does. That is all for which Icinga restarts.
     pub fn request_restart(&self) {
-        (self.reload)();
+        self.restart.notify_one();
+    }
+
+    /// Waits for [`Node::request_restart`].
+    pub async fn restart_requested(&self) {
+        self.restart.notified().await;
     }
 }

@@ -124,3 +124,25 @@ async fn a_directory_is_compared_applied_and_rolled_back() -> Result<()> {
     assert_eq!(verdicts, ["VERDICT", "+1 ~0 -1", "refused", "+1 ~0 -1", "+2 ~0 -0", "+2 ~0 -0"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn a_restart_takes_new_files_and_never_leaves_the_member_down() -> Result<()> {
+    let mut cluster = Cluster::builder(1).config(site("a")).start().await?;
+    let (client, log) = (cluster.client(0), cluster.log_dir().join("n0.log"));
+    client.create_host("made").await?;
+    for (config, logged) in
+        [("object {".into(), "does not restart"), (String::new(), "would orphan"), (site("b"), "")]
+    {
+        cluster.write("main.conf", &config)?;
+        client.action("restart-process", json!({})).await?;
+        eventually("the member to go on", || async {
+            ensure!(fs::read_to_string(&log)?.contains(logged));
+            client.ready().await
+        })
+        .await?;
+    }
+    eventually("the new files", || async { client.host("b").await?.context("no host") }).await?;
+    assert_eq!(fs::read_to_string(&log)?.matches("restarting").count(), 2);
+    assert!(cluster.exit_status(0)?.is_none());
+    Ok(())
+}

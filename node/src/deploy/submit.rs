@@ -27,8 +27,13 @@ pub(super) async fn run(
         Ok(hangups) => hangups,
         Err(cause) => return anyhow!(cause).context("cannot listen for SIGHUP"),
     };
-    if let Err(refusal) = submit(&cluster, config.main).await {
-        return refusal;
+    match submit(&cluster, config.main).await {
+        Ok(()) => {}
+        // Whoever asked for the restart may have no other way to start the member.
+        Err(cause) if crate::serve::is_restarted() => {
+            tracing::error!("the active configuration stays: {cause:#}");
+        }
+        Err(refusal) => return refusal,
     }
     wait_for(&cluster, |world| inventory::is_compiled(world).then_some(())).await;
     ready.send_modify(|state| *state = Ok(()));

@@ -8,6 +8,7 @@ mod arguments;
 mod logging;
 mod ports;
 mod process;
+mod restart;
 
 use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -28,6 +29,8 @@ use self::arguments::Reads;
 pub use self::arguments::{ServeArgs, parse_duration};
 pub use self::logging::Logged;
 pub use self::ports::Port;
+use self::restart::Ending;
+pub use self::restart::is_restarted;
 use crate::client::AUTHORITY_FILE;
 use crate::config::LoadedConfig;
 use crate::{deploy, secrets, signals, workers};
@@ -43,7 +46,8 @@ pub async fn run(arguments: ServeArgs) -> Result<()> {
 
 async fn run_member(arguments: ServeArgs) -> Result<()> {
     let (settings, plan) = Plan::check(&arguments)?;
-    let stop = signals::stop_requested()?;
+    let (signalled, program) = (signals::stop_requested()?, restart::Program::find());
+    let stop = signalled.child_token();
     let hangups = signals::listen(SignalKind::hangup())?;
     // Handling this signal turns a limit on file sizes into a write error, like a full disk.
     drop(signals::listen(SignalKind::from_raw(Signal::SIGXFSZ as i32))?);
@@ -63,7 +67,11 @@ async fn run_member(arguments: ServeArgs) -> Result<()> {
     }
     let outcome = plan.serve(arguments, &cluster, stop).await;
     cluster.shutdown().await;
-    outcome.inspect(|()| tracing::info!("stopped"))
+    if outcome? == Ending::Restart && !signalled.is_cancelled() {
+        return program.take_over();
+    }
+    tracing::info!("stopped");
+    Ok(())
 }
 
 /// What the flags lead to, each part checked.
@@ -110,8 +118,9 @@ impl Plan {
         arguments: ServeArgs,
         cluster: &Cluster,
         stop: CancellationToken,
-    ) -> Result<()> {
+    ) -> Result<Ending> {
         export_authority(cluster, &arguments.data_dir)?;
+        let (config, certificate) = (self.config.arguments.clone(), self.own_certificate.clone());
         let (https_address, http_address) =
             (self.https.address, self.http.as_ref().map(|port| port.address));
         let (https, http) = (self.https.listen()?, self.http.map(Port::listen).transpose()?);
@@ -123,7 +132,7 @@ impl Plan {
         );
         let deploy::Deployer { ready, refusal } =
             deploy::spawn(cluster.clone(), self.config, stop.clone());
-        let node = Node::new(ready, stop.clone(), reload);
+        let node = Node::new(ready, stop.clone());
         let options = quorate_api::Options { local_reads: arguments.reads == Reads::Local };
         let api = Api::new(cluster.clone(), node, options);
         let workers = {
@@ -146,7 +155,8 @@ impl Plan {
         }
 
         let (failure, outcome) = tokio::select! {
-            failure = stop.run_until_cancelled(cluster.stopped()) => (failure, Ok(())),
+            failure = stop.run_until_cancelled(cluster.stopped()) => (failure, Ok(Ending::Exit)),
+            () = restart::wanted(&api, config, certificate) => (None, Ok(Ending::Restart)),
             Ok(refusal) = refusal => (None, Err(refusal)),
         };
         stop.cancel();
@@ -175,13 +185,6 @@ fn export_authority(cluster: &Cluster, data_dir: &Path) -> Result<()> {
     let draft = file.with_extension("new");
     let written = fs::write(&draft, pem).and_then(|()| fs::rename(&draft, &file));
     written.with_context(|| format!("cannot write {}", file.display()))
-}
-
-/// The signal reaches every part of the member that reads files.
-fn reload() {
-    if let Err(cause) = nix::sys::signal::kill(nix::unistd::getpid(), Signal::SIGHUP) {
-        tracing::error!(%cause, "cannot start a reload");
-    }
 }
 
 async fn reload_on_hangup(certificate: Arc<OwnCertificate>, mut hangups: unix::Signal) {
