@@ -123,7 +123,9 @@ impl Entry {
     }
 
     fn record(&self, txn: &mut Txn) {
-        txn.record_history(codec::encode(VERSION, self).into());
+        if txn.oversize().is_none() {
+            txn.record_history(codec::encode(VERSION, self).into());
+        }
     }
 }
 

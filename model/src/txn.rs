@@ -28,15 +28,26 @@ pub struct Txn {
     context: Context,
     draws: u64,
     actor: Option<Str>,
+    /// The size of the records, blobs and history in `change`.
+    bytes: usize,
 }
 
 impl Txn {
+    /// No larger change is replicated.
+    pub const MAX_BYTES: usize = 768 << 20;
+
     pub fn new(world: World, context: Context) -> Self {
-        Self { world, change: Change::default(), context, draws: 0, actor: None }
+        Self { world, change: Change::default(), context, draws: 0, actor: None, bytes: 0 }
     }
 
     pub fn world(&self) -> &World {
         &self.world
+    }
+
+    /// Its size, once that is past [`Txn::MAX_BYTES`]. From then on its change is incomplete and
+    /// must be refused: one large value, written to every object, must not take all memory first.
+    pub fn oversize(&self) -> Option<usize> {
+        (self.bytes > Self::MAX_BYTES).then_some(self.bytes)
     }
 
     pub fn now(&self) -> Timestamp {
@@ -79,11 +90,17 @@ impl Txn {
         if let Some(present) = self.world.get::<T>(&key).filter(|present| ***present == record) {
             return Arc::clone(present);
         }
+        if self.oversize().is_some() {
+            let record = Arc::new(record);
+            self.world.sketch(Arc::clone(&record));
+            return record;
+        }
         // One buffer holds the key and then the value.
         let mut bytes = Vec::with_capacity(256);
         codec::encode_into(&mut bytes, T::TAG, &key);
         let key_length = bytes.len();
         codec::encode_into(&mut bytes, T::VERSION, &record);
+        self.bytes += bytes.len();
         let mut key = Bytes::from(bytes);
         let value = key.split_off(key_length);
 
@@ -103,6 +120,7 @@ impl Txn {
 
     /// Stores content on disk only. `id` must be [`BlobId::of`] it.
     pub fn put_blob(&mut self, id: BlobId, content: Bytes) {
+        self.bytes += content.len();
         self.change.blobs.push(BlobWrite { id, content: Some(content) });
     }
 
@@ -117,6 +135,7 @@ impl Txn {
 
     /// Adds an encoded record to the history.
     pub fn record_history(&mut self, record: Bytes) {
+        self.bytes += record.len();
         self.change.history.push(HistoryEntry { at: self.context.now, record });
     }
 
@@ -126,13 +145,13 @@ impl Txn {
 
     /// Runs one part of a request that answers per object: if it fails, only that part is undone.
     pub fn attempt<T, E>(&mut self, part: impl FnOnce(&mut Self) -> Result<T, E>) -> Result<T, E> {
-        let world = self.world.clone();
+        let (world, bytes) = (self.world.clone(), self.bytes);
         let Change { writes, blobs, events, history, forget_history_before } = &self.change;
         let lengths = (writes.len(), blobs.len(), events.len(), history.len());
         let forget_history_before = *forget_history_before;
         let outcome = part(self);
         if outcome.is_err() {
-            self.world = world;
+            (self.world, self.bytes) = (world, bytes);
             self.change.writes.truncate(lengths.0);
             self.change.blobs.truncate(lengths.1);
             self.change.events.truncate(lengths.2);
@@ -156,5 +175,24 @@ impl Deref for Txn {
 
     fn deref(&self) -> &World {
         &self.world
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::inventory::Global;
+
+    #[test]
+    fn a_transaction_stops_growing_at_its_limit() {
+        let mut txn = Txn::new(World::default(), Context::default());
+        let megabyte = Bytes::from(vec![0; 1 << 20]);
+        let undone = txn.attempt(|txn| {
+            (0..=Txn::MAX_BYTES >> 20).for_each(|_| txn.record_history(megabyte.clone()));
+            txn.put(Global { name: "late".into(), value: 1.into(), is_constant: false });
+            Err::<(), _>((txn.oversize(), txn.change.writes.len()))
+        });
+        assert_eq!(undone, Err((Some(Txn::MAX_BYTES + (1 << 20)), 0)));
+        assert_eq!(txn.oversize(), None);
     }
 }

@@ -36,7 +36,9 @@ pub enum WriteError {
     Unknown(String),
     #[error("the limit of {limit} waiting writes is reached; nothing was written")]
     Overloaded { limit: usize },
-    #[error("the change takes {bytes} bytes, over the limit of {limit}; nothing was written")]
+    #[error(
+        "the change takes {bytes} bytes or more, over the limit of {limit}; nothing was written"
+    )]
     TooLarge { bytes: usize, limit: usize },
     #[error("internal error: {0}; nothing was written")]
     Internal(String),

@@ -1,9 +1,10 @@
 //! The change feed: the events of recent revisions, in commit order.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use quorate_model::event::Event;
+use quorate_model::{Object, ObjectKey};
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
@@ -53,6 +54,7 @@ impl Events {
 pub(crate) struct Revision {
     number: u64,
     events: Arc<[Event]>,
+    departed: Vec<Arc<Object>>,
     bytes: usize,
 }
 
@@ -61,7 +63,16 @@ impl Revision {
     pub fn new(number: u64, events: Vec<Event>, change_bytes: usize) -> Option<Self> {
         // Counted in full, one deploy would push out events that nobody has had time to read.
         let bytes = (size_of_val(&events[..]) + change_bytes).min(FEED_BYTES / 4);
-        (!events.is_empty()).then(|| Self { number, events: events.into(), bytes })
+        (!events.is_empty()).then(|| Self {
+            number,
+            events: events.into(),
+            departed: vec![],
+            bytes,
+        })
+    }
+
+    pub fn with_departed(self, departed: Vec<Arc<Object>>) -> Self {
+        Self { departed, ..self }
     }
 }
 
@@ -71,6 +82,8 @@ struct Ring {
     floor: u64,
     latest: u64,
     revisions: VecDeque<Revision>,
+    /// The objects that `revisions` deleted, by name and revision.
+    departed: BTreeMap<(ObjectKey, u64), Arc<Object>>,
     bytes: usize,
     /// What ends a subscriber that is below the floor.
     loss: FeedError,
@@ -86,10 +99,22 @@ impl Feed {
             floor: revision,
             latest: revision,
             revisions: VecDeque::new(),
+            departed: BTreeMap::new(),
             bytes: 0,
             loss: FeedError::TooOld,
             closed: false,
         }))
+    }
+
+    /// Must come before a World shows that these objects are gone, and [`Feed::extend`] after.
+    pub fn note_departed(&self, revisions: &[Revision]) {
+        self.0.send_if_modified(|ring| {
+            for Revision { number, departed, .. } in revisions {
+                let entries = departed.iter().map(|it| ((it.key.clone(), *number), Arc::clone(it)));
+                ring.departed.extend(entries);
+            }
+            false
+        });
     }
 
     /// Adds those of the revisions up to `latest` that have events.
@@ -104,6 +129,9 @@ impl Feed {
             {
                 ring.bytes -= oldest.bytes;
                 ring.floor = oldest.number;
+                for object in &oldest.departed {
+                    ring.departed.remove(&(object.key.clone(), oldest.number));
+                }
                 ring.loss = FeedError::Lagged { limit: FEED_BYTES };
             }
             has_events
@@ -114,6 +142,7 @@ impl Feed {
     pub fn skip_to(&self, revision: u64) {
         self.0.send_modify(|ring| {
             ring.revisions.clear();
+            ring.departed.clear();
             ring.loss = FeedError::TooOld;
             (ring.floor, ring.latest, ring.bytes) = (revision, revision, 0);
         });
@@ -143,6 +172,20 @@ impl Subscription {
     /// The position up to which events have been handed out.
     pub fn position(&self) -> Position {
         self.after
+    }
+
+    /// The object that had this name at `revision`, as it was when it was deleted, if it was.
+    pub fn departed(
+        &self,
+        key: &ObjectKey,
+        revision: u64,
+    ) -> Result<Option<Arc<Object>>, FeedError> {
+        let ring = self.ring.borrow();
+        if revision <= ring.floor {
+            return Err(ring.loss.clone());
+        }
+        let mut later = ring.departed.range((key.clone(), revision)..=(key.clone(), u64::MAX));
+        Ok(later.next().map(|(_, object)| Arc::clone(object)))
     }
 
     /// Waits for the next revision that has events. Dropping the future loses none.

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 const SITE: &str = r#"
 object CheckCommand "true" { command = [ "/bin/true" ] }
-object NotificationCommand "true" { command = [ "/bin/true" ] }
+object NotificationCommand "true" { command = [ "/bin/true", "$host.output$" ] }
 object User "ann" { }
 
 template Host "quiet" default {
@@ -241,6 +241,21 @@ async fn streams_history_and_metrics_keep_to_the_callers_hosts() -> Result<()> {
     assert!(!metrics.contains(r#""red""#));
     assert_eq!(admin.anonymous().get("/metrics/checks").await?.status, 401);
 
+    // Each host of this name is judged as it was, however long it has been gone.
+    let before = admin.get("/v1/objects/hosts").await?.revision()?;
+    for team in ["blue", "red", "blue"] {
+        admin.create("hosts/brief", json!({ "vars.team": team })).await?;
+        submit(&admin, "brief", 0, team).await?;
+        admin.remove("hosts/brief").await?;
+    }
+    let mut late = blue.events(json!({ "queue": "q", "types": types, "after": before })).await?;
+    for stream in [&mut stream, &mut late] {
+        for _ in 0..2 {
+            assert_eq!(stream.next().await?["check_result"]["output"], "blue");
+            assert_eq!(stream.next().await?["object_name"], "brief");
+        }
+    }
+
     admin.modify("apiusers/blue", json!({ "permissions": ["status/query"] })).await?;
     submit(&admin, "blue", 0, "x").await?;
     assert_eq!(stream.next_or_end().await?, None);
@@ -251,8 +266,10 @@ async fn streams_history_and_metrics_keep_to_the_callers_hosts() -> Result<()> {
 async fn history_tells_states_notifications_and_who_changed_what() -> Result<()> {
     let cluster = start(3).await?;
     let (writer, reader) = (cluster.client(0), cluster.client(1));
+    // No process could be given this as it is.
+    let output = "\0".to_owned() + &"x".repeat(200_000);
     for status in [0, 1, 1, 0] {
-        submit(&writer, "red", status, "x").await?;
+        submit(&writer, "red", status, &output).await?;
     }
     writer
         .modify("hosts/red", json!({ "vars.team": "green", "vars.db_password": "hunter2" }))

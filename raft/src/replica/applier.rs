@@ -146,7 +146,8 @@ impl Applier {
         };
         for (revision, step) in (self.progress.world.revision() + 1..).zip(plan.steps) {
             unstored.batch.change(revision, &step.change);
-            unstored.events.extend(Revision::new(revision, step.change.events, step.bytes));
+            let events = Revision::new(revision, step.change.events, step.bytes);
+            unstored.events.extend(events.map(|events| events.with_departed(step.departed)));
         }
         self.replica.note_digest(&plan.world);
         self.progress.world = Arc::new(plan.world);

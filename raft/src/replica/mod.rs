@@ -110,12 +110,15 @@ impl Replica {
     /// `events` is `None` after a snapshot, which skips them.
     fn publish(&self, progress: Progress, events: Option<Vec<Revision>>) {
         let world = &progress.world;
+        match &events {
+            Some(events) => self.feed.note_departed(events),
+            None => self.feed.skip_to(world.revision()),
+        }
         if !Arc::ptr_eq(world, &self.current()) {
             self.world.send_replace(Arc::clone(world));
         }
-        match events {
-            Some(events) => self.feed.extend(events, world.revision()),
-            None => self.feed.skip_to(world.revision()),
+        if let Some(events) = events {
+            self.feed.extend(events, world.revision());
         }
         if let (None, Some(mut unused)) = (progress.metadata.staged, self.rehearsed.try_lock()) {
             unused.take();

@@ -31,7 +31,7 @@ use crate::rehearsal::Rehearsal;
 use crate::replica::{CHANGE_FORMAT, Changes, Command, Plan, PlanId, Replica, Step, Verdict};
 
 /// The largest encoded change of one transaction.
-pub const MAX_CHANGE_BYTES: usize = 768 << 20;
+pub const MAX_CHANGE_BYTES: usize = Txn::MAX_BYTES;
 /// A larger change travels in chunks of this size.
 const CHUNK_BYTES: usize = 1 << 20;
 /// A group of this size is proposed without waiting for the entry before it.
@@ -172,8 +172,11 @@ impl Planner {
         self.now = self.now.max(SystemTime::now().into());
         let mut txn =
             Txn::new(head.world.clone(), Context { now: self.now, seed: self.random.u128(..) });
+        let mut oversize = None;
         let planned = catch_unwind(AssertUnwindSafe(|| {
-            let (world, change) = job.run(&mut txn).then(|| txn.finish())?;
+            let succeeded = job.run(&mut txn);
+            oversize = txn.oversize().filter(|_| succeeded);
+            let (world, change) = (succeeded && oversize.is_none()).then(|| txn.finish())?;
             (!change.is_empty()).then(|| (world, codec::encode(CHANGE_FORMAT, &change), change))
         }));
         self.outlets.metrics.rule_seconds.observe(began.elapsed().as_secs_f64());
@@ -181,23 +184,24 @@ impl Planner {
             Ok(planned) => planned,
             Err(_) => return job.finish(Err(WriteError::Internal("the rule panicked".to_owned()))),
         };
+        let size = oversize.or(planned.as_ref().map(|(_, encoded, _)| encoded.len()));
+        if let Some(bytes) = size.filter(|bytes| *bytes > MAX_CHANGE_BYTES) {
+            return job.finish(Err(WriteError::TooLarge { bytes, limit: MAX_CHANGE_BYTES }));
+        }
         let Some((world, encoded, change)) = planned else {
             head.group.began.get_or_insert(began);
             return head.group.callers.add(job, head.world.revision(), false);
         };
         let bytes = encoded.len();
-        if bytes > MAX_CHANGE_BYTES {
-            return job.finish(Err(WriteError::TooLarge { bytes, limit: MAX_CHANGE_BYTES }));
-        }
         // A change that travels in chunks has its entry to itself.
         if bytes > CHUNK_BYTES && !head.group.steps.is_empty() {
             self.close_group();
         }
         let Some(Head { world: head, group, .. }) = &mut self.head else { return };
+        group.steps.push(Step::new(change, bytes, head));
         *head = world;
         group.began.get_or_insert(began);
         group.callers.add(job, head.revision(), true);
-        group.steps.push(Step { change, bytes });
         group.encoded.push(encoded.into());
         group.bytes += bytes;
     }

@@ -76,11 +76,11 @@ pub(super) fn text_bytes(event: &Event) -> usize {
     }
 }
 
-/// The host or service that an event about a comment or downtime concerns.
-pub(super) fn subject(event: &Event) -> Option<ObjectKey> {
+/// The object that an event concerns. For a comment or downtime that is its host or service.
+pub(super) fn subject(event: &Event) -> ObjectKey {
     let (_, _, key) = event.heading();
     let is_annotation = matches!(key.kind, ObjectType::Comment | ObjectType::Downtime);
-    crate::history::owner_key(key).filter(|_| is_annotation)
+    crate::history::owner_key(key).filter(|_| is_annotation).unwrap_or_else(|| key.clone())
 }
 
 fn names(key: &ObjectKey) -> Fields {

@@ -63,7 +63,7 @@ async fn subscribe(call: Call) -> Result<Response, Failure> {
         Failure::new(StatusCode::GONE, format!("The position is too old: {cause}."))
     })?;
     let start = HeaderValue::try_from(position_text(subscription.position()));
-    let subscriber = Subscriber::new(&call, reading, interest, subscription);
+    let subscriber = Subscriber::new(&call, interest, subscription);
     let mut response = reply::lines(Body::from_stream(subscriber.into_stream()));
     response.headers_mut().extend(start.ok().map(|start| (POSITION, start)));
     Ok(response)

@@ -1,22 +1,21 @@
 //! Turns one subscription into the chunks of a response.
 
 use std::convert::Infallible;
-use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::Stream;
 use quorate_dsl::Json;
-use quorate_model::access::{Caller, Proof};
+use quorate_model::access::Proof;
 use quorate_model::event::Event;
 use quorate_model::query::{Filter, Judge, QueryError};
-use quorate_model::{Data, Dict, World};
+use quorate_model::{Context, Data, Dict, Object, ObjectKey, Txn, World};
 use quorate_raft::{Events, FeedError, Position, Subscription};
 use tokio::time::{Instant, sleep_until};
 
 use super::{document, position_text};
-use crate::history::Sight;
-use crate::{Api, Call, Reading, now};
+use crate::history::{Sight, owner_key};
+use crate::{Api, Call, now};
 
 /// A chunk ends after so many events, sent or not, or once it is this large.
 const MAX_CHUNK_EVENTS: usize = 256;
@@ -57,21 +56,13 @@ pub(super) struct Subscriber {
     unfinished: Option<(Events, usize)>,
     /// All up to here has been sent, or was not wanted.
     position: Position,
-    /// Two earlier Worlds, in which permission filters find objects that are gone by now. The
-    /// first is one whose events have all been sent.
-    earlier: [Arc<World>; 2],
     next_tick: Instant,
     /// When this member was last known to be hearing of events.
     in_touch: Instant,
 }
 
 impl Subscriber {
-    pub fn new(
-        call: &Call,
-        reading: Reading,
-        interest: Interest,
-        subscription: Subscription,
-    ) -> Self {
+    pub fn new(call: &Call, interest: Interest, subscription: Subscription) -> Self {
         Self {
             api: call.api().clone(),
             proof: call.proof().clone(),
@@ -79,7 +70,6 @@ impl Subscriber {
             position: subscription.position(),
             subscription,
             unfinished: None,
-            earlier: [Arc::default(), worth_keeping(reading.world, &reading.caller)],
             next_tick: Instant::now() + TICK,
             in_touch: Instant::now(),
         }
@@ -146,26 +136,33 @@ impl Subscriber {
     }
 
     fn fill(&mut self, chunk: &mut Vec<u8>) -> Result<(), End> {
-        let (mut wanted, earlier) = (Vec::new(), self.earlier.clone());
+        let mut wanted = Vec::new();
         let taken = self.take(&mut wanted);
         // Taken second, the World is at least as new as the events.
         let world = self.api.cluster().local();
         let caller = self.proof.caller(&world).ok_or(End::Rights)?;
+        let has_filters = caller.permissions().iter().any(|(_, has_filter)| *has_filter);
         let sent = Judge::with(&world, &caller, now(), |judge| {
-            let worlds = [&world, &earlier[1], &earlier[0]];
-            let mut sights = worlds.map(|world| Sight::new(world, &caller));
+            let mut present = Sight::new(&world, &caller);
             for (position, event) in &wanted {
-                self.send(chunk, judge, &mut sights, *position, event)?;
+                let subject = document::subject(event);
+                let past = match has_filters {
+                    true => self.with_departed(&world, &subject, position.revision)?,
+                    false => None,
+                };
+                match &past {
+                    Some(past) => {
+                        let mut sight = Sight::new(past, &caller);
+                        self.send(chunk, judge, &mut sight, &subject, (*position, event))?;
+                    }
+                    None => self.send(chunk, judge, &mut present, &subject, (*position, event))?,
+                }
                 self.position = *position;
             }
             Ok::<_, End>(())
         });
         sent?;
         self.position = taken?;
-        if self.earlier[1].revision() < self.position.revision {
-            self.earlier.swap(0, 1);
-            self.earlier[1] = worth_keeping(world, &caller);
-        }
         Ok(())
     }
 
@@ -198,29 +195,43 @@ impl Subscriber {
         }
     }
 
-    /// `sights` are of the present World and of earlier ones, newest first.
+    /// `world` with the subject, its service and its host as they were at `revision`, if any of
+    /// them has been deleted since. Permission filters must not judge by a namesake, or by nothing.
+    fn with_departed(
+        &self,
+        world: &World,
+        subject: &ObjectKey,
+        revision: u64,
+    ) -> Result<Option<World>, End> {
+        let mut past = None;
+        for key in std::iter::successors(Some(subject.clone()), owner_key) {
+            if world.object(&key).is_none_or(|object| object.incarnation > revision)
+                && let Some(object) = self.subscription.departed(&key, revision)?
+            {
+                let txn = past.get_or_insert_with(|| Txn::new(world.clone(), Context::default()));
+                txn.put(Object::clone(&object));
+            }
+        }
+        Ok(past.map(|txn| txn.finish().0))
+    }
+
     fn send(
         &self,
         chunk: &mut Vec<u8>,
         judge: &mut Judge,
-        sights: &mut [Sight; 3],
-        position: Position,
-        event: &Event,
+        sight: &mut Sight,
+        subject: &ObjectKey,
+        (position, event): (Position, &Event),
     ) -> Result<(), End> {
-        let (kind, _, key) = event.heading();
+        let (kind, ..) = event.heading();
         let permission = format!("events/{}", Event::TYPES[kind]);
-        let grant = sights[0].rights.caller().grant(&permission).map_err(|_| End::Rights)?;
+        let grant = sight.rights.caller().grant(&permission).map_err(|_| End::Rights)?;
         let mut fields = document::of(event);
         let value = Data::Dict(fields.clone());
-        let subject = document::subject(event).unwrap_or_else(|| key.clone());
-        let found = sights
-            .iter()
-            .enumerate()
-            .find_map(|(place, sight)| Some((place, sight.world.object(&subject)?)));
-        let sight = &mut sights[found.map_or(0, |(place, _)| place)];
-        let is_granted = found.is_some_and(|(_, object)| sight.rights.reaches(&grant, object))
+        let object = sight.world.object(subject);
+        let is_granted = object.is_some_and(|object| sight.rights.reaches(&grant, object))
             || sight.rights.reaches_value(&grant, "event", &value);
-        if !is_granted || !sight.is_within_filters(&subject) {
+        if !is_granted || !sight.is_within_filters(subject) {
             return Ok(());
         }
         match self.interest.filter.as_ref().map(|it| judge.matches_value(it, "event", &value)) {
@@ -241,12 +252,6 @@ impl Subscriber {
         let fields = [("type", kind.into()), ("position", position_text(self.position).into())];
         write_line(chunk, fields.into_iter().chain(more).collect());
     }
-}
-
-/// An old World holds memory, which only permission filters are worth.
-fn worth_keeping(world: Arc<World>, caller: &Caller) -> Arc<World> {
-    let has_filters = caller.permissions().iter().any(|(_, has_filter)| *has_filter);
-    if has_filters { world } else { Arc::new(World::at(world.revision())) }
 }
 
 fn write_line(chunk: &mut Vec<u8>, fields: Dict) {
