@@ -29,6 +29,7 @@ mod time;
 mod txn;
 pub mod view;
 mod world;
+pub mod zones;
 
 pub use change::{BlobId, BlobWrite, Change, HistoryEntry, Write};
 pub use object::{API_PACKAGE, ETC_PACKAGE, MadeBy, Modification};

@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::codec::{self, DecodeError};
 use crate::table::Row;
-use crate::{Change, Stored, Table, access, inventory, monitor, packages};
+use crate::{Change, Stored, Table, access, inventory, monitor, packages, zones};
 
 /// An immutable snapshot. A clone shares all that it does not change, so a reader keeps one for
 /// as long as it likes and delays nobody.
@@ -25,6 +25,8 @@ pub struct World {
     pub(crate) access: Arc<access::Area>,
     /// Tags 50 to 69.
     pub(crate) monitor: Arc<monitor::Area>,
+    /// Tags 70 to 79.
+    pub(crate) zones: Arc<zones::Area>,
 }
 
 /// The sum of a hash of each record's stored key and value. It does not depend on the order of
@@ -89,6 +91,7 @@ impl World {
             .or_else(|| inventory::Area::loader(tag))
             .or_else(|| packages::Area::loader(tag))
             .or_else(|| access::Area::loader(tag))
+            .or_else(|| zones::Area::loader(tag))
             .ok_or(DecodeError::UnknownTable(tag))?;
         loader(self, key, value)
     }
@@ -108,6 +111,21 @@ impl World {
     /// Adds a record to a scratch World that is only read, and never stored or compared.
     pub(crate) fn sketch<T: Stored>(&mut self, record: Arc<T>) {
         self.insert(record, 0);
+    }
+
+    /// Makes one record, or its absence, the same as in `source`. Both then point to it.
+    pub(crate) fn copy<T: Stored>(&mut self, source: &Self, key: &T::Key) {
+        let held = T::table(self).get(key).map(Arc::as_ptr);
+        match T::table(source).0.get(key) {
+            Some(row) if held == Some(Arc::as_ptr(&row.record)) => {}
+            Some(row) => self.insert(Arc::clone(&row.record), row.hash),
+            None => drop(self.remove::<T>(key)),
+        }
+    }
+
+    /// A zone's share has the revision of the World that it was cut from.
+    pub(crate) fn with_revision(self, revision: u64) -> Self {
+        Self { revision, ..self }
     }
 
     pub(crate) fn insert<T: Stored>(&mut self, record: Arc<T>, hash: u64) {

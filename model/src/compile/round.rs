@@ -209,6 +209,9 @@ impl<'a> Rounds<'a> {
         for fault in relations::check_relations(self.world, &self.built) {
             self.session.report(fault);
         }
+        for warning in crate::zones::unresolved_references(self.world, &self.built) {
+            self.session.report(warning);
+        }
         self.built
     }
 }

@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use quorate_dsl::Value;
+use serde::{Deserialize, Serialize};
 
 use super::CommandError;
 use super::macros::Resolver;
 use super::subjects::{Subjects, duration_text};
 use crate::monitor::outbox;
+use crate::zones::ZoneStatus;
 use crate::{Data, ObjectKey, ObjectType, Str};
 
 /// The release of Icinga that `icinga_min_version` is compared with.
@@ -18,7 +20,7 @@ const CRITICAL: i32 = 2;
 const UNKNOWN: i32 = 3;
 
 /// What a plugin would have reported.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Answer {
     pub exit_status: i32,
     /// Text and performance data.
@@ -112,15 +114,24 @@ fn cluster(subjects: &Subjects) -> Answer {
     Answer::new(status, format!("Quorate Cluster {verdict}: {}|{figures}", named.join(", ")))
 }
 
-/// The members answer from one log, so their zone never lags.
+/// A connected zone gets each change at once, so only one that is not connected lags.
 fn zone(subjects: &Subjects, name: Str) -> Result<Answer, CommandError> {
     if name.is_empty() {
         return Err(CommandError::Builtin("Macro 'cluster_zone' must be set.".into()));
     }
-    if subjects.runner.placement.is_root_zone(&name) {
-        return Ok(Answer::new(OK, format!("Zone '{name}' is connected.|slave_lag=0s")));
-    }
-    let key = ObjectKey::new(ObjectType::Zone, &name);
-    subjects.world.object(&key).ok_or(CommandError::Missing(key))?;
-    Ok(Answer::new(CRITICAL, format!("Zone '{name}' is not connected.")))
+    let (runner, world) = (&subjects.runner, &subjects.world);
+    let (is_connected, lag) = match &runner.uplink {
+        _ if runner.placement.is_root_zone(&name) => (true, 0.0),
+        Some((parent, is_connected)) if *parent == name => (*is_connected, 0.0),
+        _ => {
+            let key = ObjectKey::new(ObjectType::Zone, &name);
+            let zone = world.object(&key).ok_or(CommandError::Missing(key))?;
+            let status = ZoneStatus::of(world, zone, subjects.context.now);
+            (status.is_connected, status.lag_seconds)
+        }
+    };
+    let (status, verdict) = if is_connected { (OK, "") } else { (CRITICAL, "not ") };
+    let lagging = if lag > 0.0 { format!(" Log lag: {}", duration_text(lag)) } else { "".into() };
+    let printed = format!("Zone '{name}' is {verdict}connected.{lagging}|slave_lag={lag:.0}s");
+    Ok(Answer::new(status, printed))
 }

@@ -1,8 +1,8 @@
-//! Which member runs a check.
+//! Which node runs a check.
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::{Object, ObjectType, Str, World, monitor};
+use crate::{Object, ObjectType, Str, World, monitor, zones};
 
 /// The members' zone, unless a configured zone lists one of them.
 const DEFAULT_ROOT_ZONE: &str = "master";
@@ -29,11 +29,19 @@ impl Placement {
         Self { live: monitor::live(world).to_vec(), root_zones }
     }
 
+    /// For a node below the members. It counts itself as live, as it must when it is cut off.
+    pub fn within(world: &World, zone: &str, node: &Str) -> Self {
+        let mut live = zones::workers(world, zone);
+        live.extend((!live.contains(node)).then(|| node.clone()));
+        live.sort();
+        Self { live, root_zones: vec![zone.into()] }
+    }
+
     pub fn is_live(&self, member: &str) -> bool {
         self.live.iter().any(|own| own == member)
     }
 
-    /// The name of the members' zone.
+    /// The name of this node's zone.
     pub fn root_zone(&self) -> &str {
         self.root_zones.first().map_or(DEFAULT_ROOT_ZONE, Str::as_str)
     }
@@ -42,28 +50,31 @@ impl Placement {
         self.root_zones.iter().any(|own| own == zone)
     }
 
-    /// The zone of a host or service, if that is not the members' own.
+    /// The zone of a host or service, if that is not this node's own.
     pub fn foreign_zone(&self, world: &World, object: &Object) -> Option<Str> {
-        let of_host = || world.object(&object.parent.as_ref()?.host_key())?.text("zone");
-        let zone = object.text("zone").or_else(of_host)?;
-        let is_global = || world.find(ObjectType::Zone, &zone).is_some_and(|it| it.flag("global"));
-        (!self.is_root_zone(&zone) && !is_global()).then_some(zone)
+        zones::home(world, object).filter(|zone| !self.is_root_zone(zone))
     }
 
-    /// The member that answers for a host or service: its `command_endpoint` if that is live, and
-    /// else the one that ranks highest for its name. So when a member leaves, only its share moves.
+    /// The node that answers for a host or service: its `command_endpoint`, or the node through
+    /// which that is connected, and else the one that ranks highest for its name. So when a node
+    /// leaves, only its share moves.
     pub fn owner(&self, world: &World, object: &Object) -> Option<&Str> {
         if self.foreign_zone(world, object).is_some() {
             return None;
         }
         let endpoint = object.text("command_endpoint");
-        let pinned = self.live.iter().find(|member| Some(*member) == endpoint.as_ref());
+        let mut route = endpoint.into_iter().flat_map(|node| zones::route(world, node));
+        let pinned = route.find_map(|node| self.live.iter().find(|own| **own == node));
         pinned.or_else(|| self.highest_for(object.name()))
     }
 
     fn highest_for(&self, name: &str) -> Option<&Str> {
+        Self::highest_among(&self.live, name)
+    }
+
+    pub(crate) fn highest_among<'a>(nodes: &'a [Str], name: &str) -> Option<&'a Str> {
         let seed = xxh3_64(name.as_bytes());
-        self.live.iter().max_by_key(|member| xxh3_64_with_seed(member.as_bytes(), seed))
+        nodes.iter().max_by_key(|node| xxh3_64_with_seed(node.as_bytes(), seed))
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quorate_dsl::{Interpreter, Limits};
+use serde::{Deserialize, Serialize};
 
 use super::macros::{Macros, Resolver, one_word};
 use super::subjects::Subjects;
@@ -12,6 +13,7 @@ use super::{Placement, arguments, builtin};
 use crate::monitor::CheckState;
 use crate::monitor::outbox::Delivery;
 use crate::script::WorldHost;
+use crate::zones;
 use crate::{Context, Data, List, Object, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
 
 /// The time-out of a command that asks for none, or for a longer one.
@@ -62,7 +64,7 @@ fn place_of(error: &quorate_dsl::Error) -> String {
     error.location().map(|at| format!(" (in {}:{})", at.path, at.first_line)).unwrap_or_default()
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CommandLine {
     /// For `/bin/sh -c`.
     Shell(String),
@@ -81,7 +83,7 @@ impl CommandLine {
 }
 
 /// A process to start.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Invocation {
     pub line: CommandLine,
     pub env: Vec<(String, String)>,
@@ -89,7 +91,7 @@ pub struct Invocation {
 }
 
 /// What a command comes to.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub enum Step {
     Spawn(Invocation),
     /// A built-in command needs no process.
@@ -104,6 +106,8 @@ pub struct Runner {
     /// All members, live or not.
     pub members: Vec<Str>,
     pub placement: Placement,
+    /// On a node below the members: its parent zone, and whether it is connected to that.
+    pub uplink: Option<(Str, bool)>,
 }
 
 /// A command, and the objects that it runs for.
@@ -111,6 +115,7 @@ pub struct Task {
     subjects: Subjects,
     command: Arc<Object>,
     timeout_seconds: f64,
+    node_below: Option<Str>,
 }
 
 impl Task {
@@ -121,7 +126,7 @@ impl Task {
         runner: &Arc<Runner>,
         context: Context,
     ) -> Result<Self, CommandError> {
-        require_here(world, object, runner)?;
+        let node_below = place(world, object, runner)?;
         let name = object.text("check_command").unwrap_or_default();
         let command = existing(world, &ObjectKey::new(ObjectType::CheckCommand, name))?;
         let timeout = object.attr("check_timeout").as_number();
@@ -129,6 +134,7 @@ impl Task {
             subjects: Subjects::new(world.clone(), object, &command, runner, context),
             timeout_seconds: timeout.unwrap_or_else(|| command.number("timeout")),
             command,
+            node_below,
         })
     }
 
@@ -140,7 +146,7 @@ impl Task {
         context: Context,
     ) -> Result<Self, CommandError> {
         let source = existing(world, &delivery.key.source)?;
-        require_here(world, &source, runner)?;
+        let node_below = place(world, &source, runner)?;
         let object = existing(world, &delivery.state.key)?;
         let command = existing(world, &delivery.command_key())?;
         let mut then = Txn::new(world.clone(), context);
@@ -151,12 +157,17 @@ impl Task {
             subjects.put_first([("user", user), ("notification", source)]);
         }
         subjects.delivery = Some(Arc::clone(delivery));
-        Ok(Self { subjects, timeout_seconds: command.number("timeout"), command })
+        Ok(Self { subjects, timeout_seconds: command.number("timeout"), command, node_below })
+    }
+
+    /// The node of a lower zone that must take the step which this comes to, if not this node.
+    pub fn node_below(&self) -> Option<&Str> {
+        self.node_below.as_ref()
     }
 
     /// Resolves the command's macros, and runs its functions.
     pub fn prepare(self) -> Result<Step, CommandError> {
-        let Self { subjects, command, timeout_seconds } = self;
+        let Self { subjects, command, timeout_seconds, .. } = self;
         let host = WorldHost::new(subjects.world.clone(), subjects.context).revealing_secrets();
         let mut interpreter = Interpreter::new(&host, Limits::SCRIPT);
         let macros = Macros::new(subjects);
@@ -185,20 +196,18 @@ impl Task {
     }
 }
 
-/// A command that is meant for another machine must never run on this one.
-fn require_here(world: &World, object: &Object, runner: &Runner) -> Result<(), CommandError> {
-    if let Some(endpoint) = object.text("command_endpoint") {
-        return if endpoint == runner.name {
-            Ok(())
-        } else {
-            Err(CommandError::NotConnected(endpoint))
-        };
-    }
-    // A notification reaches a person from wherever it is sent.
+/// Where a command runs, if not here. One that is meant for another machine never runs on this one.
+fn place(world: &World, object: &Object, runner: &Runner) -> Result<Option<Str>, CommandError> {
     let is_bound = object.kind() != ObjectType::Notification;
-    match runner.placement.foreign_zone(world, object).filter(|_| is_bound) {
-        Some(zone) => Err(CommandError::ForeignZone(zone)),
-        None => Ok(()),
+    let foreign_zone = runner.placement.foreign_zone(world, object).filter(|_| is_bound);
+    if foreign_zone.is_none() && object.text("command_endpoint").is_none() {
+        return Ok(None);
+    }
+    match zones::executor(world, object) {
+        Some(node) if node == runner.name => Ok(None),
+        Some(node) if zones::holder(world, &node).is_some() => Ok(Some(node)),
+        Some(node) => Err(CommandError::NotConnected(node)),
+        None => Err(CommandError::ForeignZone(foreign_zone.unwrap_or_default())),
     }
 }
 

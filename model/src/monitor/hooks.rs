@@ -50,6 +50,7 @@ pub(crate) fn object_removed(txn: &mut Txn, old: &Object) {
             txn.delete::<CheckState>(&old.key);
             outbox::drop_all_of(txn, &old.key);
         }
+        ObjectType::Endpoint => crate::zones::endpoint_removed(txn, old),
         ObjectType::Comment => comment::removed(txn, old),
         ObjectType::Downtime => downtime::removed(txn, old),
         ObjectType::ScheduledDowntime => recurring::removed(txn, old),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::outbox;
-use crate::{Record, Str, Txn, World};
+use crate::{Record, Str, Txn, World, zones};
 
 /// The members that the leader hears from, by name and in order.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ pub fn live(world: &World) -> &[Str] {
     world.table::<Live>().get("").map_or(&[], |live| &live.members)
 }
 
-/// Records who is live, and frees the deliveries that the others had claimed.
+/// Records who is live, frees the deliveries that the others had claimed, and ends their links.
 pub fn set_live(txn: &mut Txn, mut members: Vec<Str>) {
     members.sort();
     members.dedup();
@@ -34,5 +34,6 @@ pub fn set_live(txn: &mut Txn, mut members: Vec<Str>) {
     txn.put(Live { zone: Str::new(), members });
     for member in gone {
         outbox::release(txn, &member, &[]);
+        zones::disconnect_below(txn, &member);
     }
 }

@@ -13,7 +13,7 @@ use super::notification::{Kind, Message};
 use super::{Area, CheckState, index, live};
 use crate::exec::time_limit;
 use crate::history::{self, Fate};
-use crate::{ObjectKey, ObjectType, Record, Str, Timestamp, Txn, World};
+use crate::{ObjectKey, ObjectType, Record, Str, Timestamp, Txn, World, zones};
 
 /// A full lane takes no further notification, and drops its oldest event command for a new one.
 pub const MAX_LANE_LENGTH: usize = 1000;
@@ -94,7 +94,9 @@ impl Delivery {
     }
 
     fn due_for(&self, world: &World, member: &str) -> Option<Timestamp> {
-        let endpoint = world.object(&self.key.source).and_then(|it| it.text("command_endpoint"));
+        // A command for a node below the members goes through the member that reaches that node.
+        let node = world.object(&self.key.source).and_then(|it| zones::executor(world, it));
+        let endpoint = node.and_then(|node| zones::route(world, node).last());
         if let Some(endpoint) = endpoint.filter(|endpoint| live(world).contains(endpoint)) {
             return self.due.filter(|_| endpoint == member);
         }

@@ -7,7 +7,7 @@ use super::View;
 use crate::exec::schedule;
 use crate::monitor::{self, Checkable};
 use crate::schema::{self, Field};
-use crate::{Data, Dict, List, Object, ObjectType, Timestamp, period};
+use crate::{Data, Dict, List, Object, ObjectType, Timestamp, period, zones};
 
 /// How far ahead a time period's `segments` reach.
 const SEGMENTS_AHEAD_SECONDS: f64 = 86_400.0;
@@ -65,9 +65,7 @@ impl<'a> Reader<'a> {
                 let names = schema::zone_ancestors(world, object).map(|zone| zone.name());
                 Some(names.collect::<List>().into())
             }
-            (ObjectType::Endpoint, "connected") => {
-                Some(monitor::live(world).contains(object.name()).into())
-            }
+            (ObjectType::Endpoint, _) => zones::endpoint_attribute(world, object.name(), name, now),
             (ObjectType::ApiListener, "identity") => super::node_name(world).map(Data::String),
             _ => monitor::attribute(world, object, name),
         }
