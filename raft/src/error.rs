@@ -23,6 +23,8 @@ pub enum Unavailable {
     CutOff,
     #[error("this member is stopping")]
     Stopping,
+    #[error("this satellite is not connected to its parent zone")]
+    NoParent,
 }
 
 /// Why a write has no answer from its rule. Only [`WriteError::Unknown`] may have changed anything.
@@ -113,6 +115,8 @@ pub enum FeedError {
     TooOld,
     #[error("the subscriber fell more than {limit} bytes of events behind")]
     Lagged { limit: usize },
+    #[error("a satellite has no events; subscribe on a member")]
+    Satellite,
     #[error("this member is stopping")]
     Stopping,
 }

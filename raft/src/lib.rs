@@ -11,6 +11,7 @@
 //! ```
 //!
 //! Consensus has one thread of its own and the sequencer another. Forwarding runs on the caller's.
+//! Satellites take no part in consensus: they follow the members through `zone/`.
 
 mod barrier;
 mod charter;
@@ -38,6 +39,7 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod threads;
+mod zone;
 
 use std::time::Duration;
 
@@ -51,6 +53,9 @@ pub use pki::{Credentials, MAX_CERTIFICATE_LIFETIME, client_name};
 pub use sequencer::{MAX_CHANGE_BYTES, MAX_WAITING_WRITES, Written};
 pub use settings::{MAX_MEMBERS, Settings, Tuning};
 pub use status::{Leadership, MemberStatus, Role, Status};
+pub use zone::{Applicant, Pass, Rebuff, Uplink, ticket};
+pub use zone::{DEFAULT_SPOOL_BYTES, MAX_FORWARDED_BYTES};
+pub use zone::{Satellite, SatelliteSettings, SatelliteStatus};
 
 /// How long a request waits for a leader before it is refused.
 pub const HOLD: Duration = Duration::from_secs(5);

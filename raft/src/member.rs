@@ -24,11 +24,12 @@ use crate::forward::Gateway;
 use crate::metrics::Metrics;
 use crate::peer::message::LeaderAccess;
 use crate::peer::{Peers, Remote};
-use crate::pki::{Authority, MemberTls};
+use crate::pki::{self, Authority, MemberTls};
 use crate::replica::{Applier, Replica};
 use crate::sequencer::{Outlets, Sequencer};
 use crate::settings::host_of;
 use crate::threads::{PeerThread, blocking};
+use crate::zone::Children;
 use crate::{Leadership, Settings, Stopped, compaction, gossip, membership};
 
 /// openraft may be waiting for a disk that no longer answers.
@@ -51,6 +52,7 @@ pub(crate) struct Member {
     pub sequencer: Arc<Sequencer>,
     pub barriers: Arc<Barriers>,
     pub gateway: Gateway,
+    pub children: Children,
     pub metrics: Arc<Metrics>,
 
     pub pulse: Pulse,
@@ -86,6 +88,8 @@ impl Member {
             tuning.certificate_lifetime,
         );
         let tls = tls.map_err(Stopped::internal)?;
+        let for_children = pki::zone_server(tls.certificate.clone(), authority.certificate.clone());
+        let children = Children::new(for_children.map_err(Stopped::internal)?);
         let peers = Arc::new(Peers::new(charter.cluster_id, id, tls, tuning.election_timeout));
 
         let metrics = Arc::new(Metrics::default());
@@ -115,6 +119,7 @@ impl Member {
             sequencer: Arc::default(),
             barriers: Arc::default(),
             gateway: Gateway::default(),
+            children,
             metrics,
             view: watch::Sender::default(),
             leadership: watch::Sender::default(),

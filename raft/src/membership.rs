@@ -74,7 +74,7 @@ where
     T: Send + 'static,
     F: Future<Output = Result<T, OperationError>> + Send + 'static,
 {
-    match tokio::spawn(operation(cluster.0)).await {
+    match tokio::spawn(operation(Arc::clone(cluster.member()?))).await {
         Ok(Err(OperationError::Write(error))) => Err(error),
         Ok(outcome) => Ok(outcome),
         Err(error) => Err(WriteError::Unknown(error.to_string())),

@@ -48,6 +48,8 @@ pub enum Role {
     Follower,
     /// It receives the log, but has no vote yet.
     Learner,
+    /// No member at all, but a node of a lower zone.
+    Satellite,
 }
 
 impl Role {
@@ -56,6 +58,7 @@ impl Role {
             Self::Leader => "leader",
             Self::Follower => "follower",
             Self::Learner => "learner",
+            Self::Satellite => "satellite",
         }
     }
 }

@@ -26,7 +26,7 @@ async fn readiness(api: &Api) -> Result<(), String> {
     // Read before the barrier, which then brings the World up to the config that is active.
     let config = api.node().config.borrow().clone();
     api.cluster().ready().await?;
-    if !access::has_admin(&api.cluster().local()) {
+    if api.cluster().satellite().is_none() && !access::has_admin(&api.cluster().local()) {
         return Err("the admin password is not set yet".into());
     }
     config

@@ -2,13 +2,14 @@
 
 use axum::response::Response;
 use http::StatusCode;
-use quorate_model::Timestamp;
 use quorate_model::monitor::outbox;
-use quorate_raft::{MemberStatus, Status};
+use quorate_model::zones::{self, ZoneStatus};
+use quorate_model::{Str, Timestamp, World};
+use quorate_raft::{MemberStatus, SatelliteStatus, Status};
 use serde::{Deserialize, Serialize};
 
 use super::require_admin;
-use crate::{Call, Failure, reply};
+use crate::{Call, Failure, Reading, now, reply};
 
 #[derive(Serialize, Deserialize)]
 pub struct StatusDocument {
@@ -22,6 +23,40 @@ pub struct StatusDocument {
     pub members: Vec<Member>,
     pub alarms: Vec<String>,
     pub deliveries: Deliveries,
+    /// Every zone that has a parent, as far as this node holds it.
+    #[serde(default)]
+    pub zones: Vec<Zone>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub satellite: Option<Satellite>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Zone {
+    pub name: Str,
+    pub parent: Str,
+    pub connected: bool,
+    pub lag_seconds: f64,
+    pub nodes: Vec<ZoneNode>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ZoneNode {
+    pub name: Str,
+    pub enrolled: bool,
+    pub connected: bool,
+    /// The node of the parent zone that it is connected to.
+    pub via: Option<Str>,
+}
+
+/// What only a satellite says of itself.
+#[derive(Serialize, Deserialize)]
+pub struct Satellite {
+    pub zone: Str,
+    pub parent_zone: Str,
+    pub parent: Option<String>,
+    pub spooled_results: usize,
+    pub dropped_results: u64,
+    pub refused_results: u64,
 }
 
 /// Notifications that are due and not yet sent.
@@ -54,9 +89,17 @@ pub struct Member {
 }
 
 pub(super) async fn status(call: Call) -> Result<Response, Failure> {
-    require_admin(&call.local().caller)?;
-    let document =
-        StatusDocument::new(call.api().cluster().status(), outbox::summary(&call.local().world));
+    let (cluster, Reading { world, caller }) = (call.api().cluster(), call.local());
+    // A satellite does not know the built-in user.
+    match cluster.satellite() {
+        Some(_) => drop(caller.grant("status/query")?),
+        None => require_admin(caller)?,
+    }
+    let document = StatusDocument {
+        zones: ZoneStatus::all(world, now()).map(|zone| Zone::new(world, zone)).collect(),
+        satellite: cluster.satellite().map(|satellite| satellite.status().into()),
+        ..StatusDocument::new(cluster.status(), outbox::summary(world))
+    };
     Ok(reply::json(StatusCode::OK, &document))
 }
 
@@ -76,12 +119,45 @@ impl StatusDocument {
             },
             members: status.members.into_iter().map(Member::from).collect(),
             alarms: status.alarms,
+            zones: Vec::new(),
+            satellite: None,
             deliveries: Deliveries {
                 pending: outbox.pending,
                 failing: outbox.failing,
                 oldest: outbox.oldest.map(Timestamp::seconds),
                 last_error: outbox.last_error.map(|failure| failure.error.to_string()),
             },
+        }
+    }
+}
+
+impl Zone {
+    fn new(world: &World, zone: ZoneStatus) -> Self {
+        let describe = |name: Str| ZoneNode {
+            enrolled: zones::holder(world, &name).is_some(),
+            connected: zones::is_connected(world, &name),
+            via: zones::route(world, name.clone()).nth(1),
+            name,
+        };
+        Self {
+            name: zone.name,
+            parent: zone.parent,
+            connected: zone.is_connected,
+            lag_seconds: zone.lag_seconds,
+            nodes: zone.nodes.into_iter().map(describe).collect(),
+        }
+    }
+}
+
+impl From<SatelliteStatus> for Satellite {
+    fn from(status: SatelliteStatus) -> Self {
+        Self {
+            zone: status.zone,
+            parent_zone: status.parent_zone,
+            parent: status.parent,
+            spooled_results: status.spooled_reports,
+            dropped_results: status.dropped_reports,
+            refused_results: status.refused_reports,
         }
     }
 }

@@ -16,7 +16,8 @@ pub struct Forecast(BTreeSet<ObjectKey>);
 impl Forecast {
     /// Works a report into the World that is shown.
     pub fn note(&mut self, shown: &mut World, report: Report) {
-        let Some((key, now)) = report.as_check().map(|it| (it.key.clone(), it.execution_end)) else {
+        let Some((key, now)) = report.as_check().map(|it| (it.key.clone(), it.execution_end))
+        else {
             return;
         };
         let mut txn = Txn::new(shown.clone(), Context { now, seed: 0 });
@@ -35,7 +36,8 @@ impl Forecast {
                 (state.map_or(0, |it| it.rescheduled_in), result.map(|it| it.execution_start))
             };
             let incarnation = |world: &World| world.object(key).map(|it| it.incarnation);
-            let is_ahead = incarnation(share) == incarnation(shown) && progress(shown) > progress(share);
+            let is_ahead =
+                incarnation(share) == incarnation(shown) && progress(shown) > progress(share);
             if is_ahead {
                 next.copy::<CheckState>(shown, key);
             }

@@ -52,7 +52,8 @@ pub fn is_connected(world: &World, node: &str) -> bool {
 
 /// `node`, the node that it is connected to, and so on upwards.
 pub fn route(world: &World, node: Str) -> impl Iterator<Item = Str> {
-    let above = |node: &Str| link(world, node).filter(|it| it.is_connected).map(|it| it.via.clone());
+    let above =
+        |node: &Str| link(world, node).filter(|it| it.is_connected).map(|it| it.via.clone());
     std::iter::successors(Some(node), above).take(MAX_ZONE_DEPTH + 1)
 }
 
@@ -108,7 +109,10 @@ fn arrivals<'a>(
 fn departures(world: &World, via: &Str, children: &[Child]) -> Vec<Str> {
     let links = world.table::<Link>().iter().filter(|link| link.is_connected && link.via == *via);
     let nodes = links.map(|link| &link.child.node);
-    nodes.filter(|node| children.binary_search_by(|it| it.node.cmp(node)).is_err()).cloned().collect()
+    nodes
+        .filter(|node| children.binary_search_by(|it| it.node.cmp(node)).is_err())
+        .cloned()
+        .collect()
 }
 
 fn disconnect(txn: &mut Txn, node: &Str) {

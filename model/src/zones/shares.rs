@@ -29,7 +29,8 @@ impl Shares {
     pub fn open(&mut self, zone: &Str) -> World {
         let source = &self.source;
         let share = self.by_zone.entry(zone.clone()).or_insert_with(|| {
-            let mut share = Share::new(source, Scope::of(source, zone, &tree::global_zones(source)));
+            let mut share =
+                Share::new(source, Scope::of(source, zone, &tree::global_zones(source)));
             share.settle(source);
             share
         });
@@ -99,7 +100,8 @@ impl Shares {
                 }
             }
         }
-        for key in changed_keys::<CheckState>(old, new).chain(changed_keys::<Annotation>(old, new)) {
+        for key in changed_keys::<CheckState>(old, new).chain(changed_keys::<Annotation>(old, new))
+        {
             if let Some(zone) = served(new, new.object(&key).and_then(|it| tree::home(new, it))) {
                 work.entry(zone).or_default().states.push(key);
             }

@@ -29,7 +29,9 @@ const ZONES: &str = r#"
 "#;
 
 fn site(web_zone: &str) -> String {
-    format!(r#"{ZONES} object Host "web" {{ check_command = "probe"; groups = [ "web" ]; zone = "{web_zone}" }}"#)
+    format!(
+        r#"{ZONES} object Host "web" {{ check_command = "probe"; groups = [ "web" ]; zone = "{web_zone}" }}"#
+    )
 }
 
 fn share_of(world: &World, zone: &str) -> World {
@@ -73,7 +75,10 @@ fn a_share_holds_its_subtree_the_global_zones_and_what_those_name() {
 #[test]
 fn a_share_cut_from_a_share_is_the_one_cut_from_the_world() {
     let world = Site::with(&site("rack")).world;
-    assert_eq!(share_of(&share_of(&world, "dc"), "rack").digest(), share_of(&world, "rack").digest());
+    assert_eq!(
+        share_of(&share_of(&world, "dc"), "rack").digest(),
+        share_of(&world, "rack").digest()
+    );
 }
 
 #[test]
@@ -129,7 +134,8 @@ fn a_zone_reports_only_on_itself_and_its_descendants() {
 fn a_full_spool_keeps_what_makes_a_state_hard_and_the_latest_result() {
     let world = Site::with(&site("dc")).world;
     let statuses = [0, 0, 2, 2, 2, 2, 2, 0, 0, 0];
-    let reports: Vec<_> = statuses.iter().zip(1..).map(|(it, at)| result(&world, "web", *it, at)).collect();
+    let reports: Vec<_> =
+        statuses.iter().zip(1..).map(|(it, at)| result(&world, "web", *it, at)).collect();
     let kept: Vec<u8> = thin(&world, &reports).into_iter().map(u8::from).collect();
     assert_eq!(kept, [1, 0, 1, 1, 1, 0, 0, 1, 0, 1]);
 }
@@ -142,7 +148,10 @@ fn links_end_with_the_node_above_them_and_tickets_count_once() {
     let connected = |world: &World| ["sat", "agent"].map(|node| is_connected(world, node));
     site.write(|txn| {
         monitor::set_live(txn, vec!["n1".into(), "n2".into()]);
-        assert!(matches!(enrol(txn, &"sat".into(), holder("rack"), 0), Err(Denial::OtherZone { .. })));
+        assert!(matches!(
+            enrol(txn, &"sat".into(), holder("rack"), 0),
+            Err(Denial::OtherZone { .. })
+        ));
         enrol(txn, &"sat".into(), holder("dc"), 0)?;
         assert!(matches!(enrol(txn, &"sat".into(), holder("dc"), 0), Err(Denial::Ticket(_))));
         enrol(txn, &"agent".into(), holder("rack"), 0)?;

@@ -83,7 +83,8 @@ impl Scope {
             if scope.zones.insert(zone.name().clone()) {
                 scope.endpoints.extend(endpoints(zone));
                 let referrers = world.referrers_of_type(&zone.key, ObjectType::Zone);
-                pending.extend(referrers.filter(|it| it.text("parent").as_ref() == Some(zone.name())));
+                pending
+                    .extend(referrers.filter(|it| it.text("parent").as_ref() == Some(zone.name())));
             }
         }
         scope.zones.extend(global_zones.iter().cloned());

@@ -20,7 +20,8 @@ pub(crate) fn unresolved_references(world: &World, objects: &[Arc<Object>]) -> V
         let Some(zone) = home.filter(|it| is_followed(it) || it.flag("global")) else { continue };
         for reference in schema::references(object) {
             let Some(target) = world.object(&reference.target) else { continue };
-            if resolves(world, zone, target) || !seen.insert((&object.origin.location, &target.key)) {
+            if resolves(world, zone, target) || !seen.insert((&object.origin.location, &target.key))
+            {
                 continue;
             }
             let message = format!(
@@ -39,9 +40,8 @@ pub(crate) fn unresolved_references(world: &World, objects: &[Arc<Object>]) -> V
 }
 
 fn resolves(world: &World, zone: &Object, target: &Object) -> bool {
-    let is_held = |own: &crate::Str| {
-        tree::is_global(world, own) || tree::is_within(world, own, zone.name())
-    };
+    let is_held =
+        |own: &crate::Str| tree::is_global(world, own) || tree::is_within(world, own, zone.name());
     let listed_in = || tree::zone_of_node(world, target.name());
     match target.kind() {
         ObjectType::Zone => true,

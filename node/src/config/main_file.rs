@@ -1,12 +1,13 @@
 //! Reads a main file and all that it includes from this machine.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use quorate_model::compile::{self, Compiled, Input};
 use quorate_model::packages::MainFile;
-use quorate_model::{Context, Data, ObjectType, Str};
+use quorate_model::{Context, Data, Object, ObjectType, Str};
 
 use super::Disk;
 use crate::serve::DEFAULT_PORT;
@@ -71,6 +72,8 @@ pub struct LoadedConfig {
     pub arguments: ConfigArgs,
     pub libraries: Vec<Str>,
     pub main: Option<Input>,
+    /// The ApiListener, which is all that a satellite takes from its `--config`.
+    pub listener: Option<Arc<Object>>,
     listen_address: Option<String>,
 }
 
@@ -81,8 +84,13 @@ impl ConfigArgs {
     /// is left to judge that.
     pub fn load(&self, member_name: &str, has_state: bool) -> Result<LoadedConfig> {
         let libraries = self.read.libraries()?;
-        let loaded =
-            LoadedConfig { arguments: self.clone(), libraries, main: None, listen_address: None };
+        let loaded = LoadedConfig {
+            arguments: self.clone(),
+            libraries,
+            main: None,
+            listener: None,
+            listen_address: None,
+        };
         let Some(file) = &self.config else {
             ensure!(self.read.constants.is_empty(), "-D needs --config");
             return Ok(loaded);
@@ -100,7 +108,9 @@ impl ConfigArgs {
             let at = warning.location.as_ref().map(tracing::field::display);
             tracing::warn!(at, "{}", warning.message);
         }
-        Ok(LoadedConfig { main: Some(main), listen_address: listen_address(&compiled), ..loaded })
+        let listener = compiled.objects.into_iter().find(|it| it.kind() == ObjectType::ApiListener);
+        let listen_address = listener.as_deref().and_then(listen_address);
+        Ok(LoadedConfig { main: Some(main), listener, listen_address, ..loaded })
     }
 }
 
@@ -111,9 +121,7 @@ impl LoadedConfig {
     }
 }
 
-fn listen_address(compiled: &Compiled) -> Option<String> {
-    let listener =
-        compiled.objects.iter().find(|object| object.kind() == ObjectType::ApiListener)?;
+fn listen_address(listener: &Object) -> Option<String> {
     let given = |name| listener.attrs.get(name).map(Data::to_text).filter(|text| !text.is_empty());
     let (host, port) = (given("bind_host"), given("bind_port"));
     host.as_ref().or(port.as_ref())?;

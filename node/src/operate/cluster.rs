@@ -86,14 +86,29 @@ fn table(status: &StatusDocument) -> Result<String> {
             member.peer_address.clone(),
         ]
     });
-    let rows: Vec<_> = [heading].into_iter().chain(members).collect();
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    for row in &rows {
-        let cells = row.iter().enumerate();
-        let cells = cells.map(|(column, cell)| format!("{cell:0$}", width(column).unwrap_or(0)));
-        writeln!(text, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+    columns(&mut text, heading, members)?;
+    if !status.zones.is_empty() {
+        let zones = status.zones.iter().map(|zone| {
+            let nodes = zone.nodes.iter().map(|node| match &node.via {
+                Some(via) => format!("{} via {via}", node.name),
+                None if node.enrolled => format!("{} (disconnected)", node.name),
+                None => format!("{} (not enrolled)", node.name),
+            });
+            [
+                zone.name.to_string(),
+                zone.parent.to_string(),
+                if zone.connected { "connected" } else { "disconnected" }.into(),
+                format!("{:.0} s", zone.lag_seconds),
+                nodes.collect::<Vec<_>>().join(", "),
+            ]
+        });
+        text.push('\n');
+        columns(&mut text, ["ZONE", "PARENT", "HEALTH", "LAG", "NODES"].map(String::from), zones)?;
     }
-    if status.leader.is_none() {
+    if let Some(own) = &status.satellite {
+        let (spooled, dropped) = (own.spooled_results, own.dropped_results);
+        writeln!(text, "\n{spooled} results wait in the spool, and {dropped} were dropped.")?;
+    } else if status.leader.is_none() {
         writeln!(text, "\nThere is no leader.")?;
     }
     if let Some(error) = &status.deliveries.last_error {
@@ -104,4 +119,17 @@ fn table(status: &StatusDocument) -> Result<String> {
         writeln!(text, "\nALARM: {alarm}")?;
     }
     Ok(text)
+}
+
+type Row = [String; 5];
+
+fn columns(text: &mut String, heading: Row, rows: impl Iterator<Item = Row>) -> Result<()> {
+    let rows: Vec<_> = [heading].into_iter().chain(rows).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
+    for row in &rows {
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}"));
+        writeln!(text, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    Ok(())
 }

@@ -10,6 +10,7 @@ use clap::{Args, ValueEnum};
 use quorate_raft::{Settings, Tuning};
 
 use super::logging::LogArgs;
+use super::zone::ZoneArgs;
 use crate::config::ConfigArgs;
 use crate::{secrets, workers};
 
@@ -52,6 +53,8 @@ pub struct ServeArgs {
 
     #[command(flatten, next_help_heading = "Cluster")]
     pub peer: PeerArgs,
+    #[command(flatten, next_help_heading = "Satellites and agents")]
+    pub zone: ZoneArgs,
     #[command(flatten, next_help_heading = "Configuration")]
     pub config: ConfigArgs,
     #[command(flatten, next_help_heading = "Checks and notifications")]
@@ -62,7 +65,7 @@ pub struct ServeArgs {
 
 #[derive(Args)]
 pub struct PeerArgs {
-    /// Where to listen for other members
+    /// Where to listen for other members, and for the nodes of child zones
     #[arg(long, env = "QUORATE_PEER_LISTEN", value_name = "HOST:PORT", value_parser = resolve)]
     #[arg(default_value = "127.0.0.1:5675")]
     pub peer_listen: SocketAddr,
@@ -144,7 +147,7 @@ pub fn parse_duration(text: &str) -> Result<Duration> {
     Ok(duration.unsigned_abs())
 }
 
-fn parse_size(text: &str) -> Result<u64> {
+pub fn parse_size(text: &str) -> Result<u64> {
     let (digits, unit) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let units = [("", 1), ("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30)];

@@ -9,6 +9,7 @@ mod logging;
 mod ports;
 mod process;
 mod restart;
+mod zone;
 
 use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -20,9 +21,10 @@ use anyhow::{Context, Result};
 use nix::sys::signal::Signal;
 use quorate_api::cluster::Node;
 use quorate_api::{Api, OwnCertificate, Server};
-use quorate_raft::{Cluster, Settings, Stopped};
+use quorate_raft::{Cluster, Satellite, SatelliteSettings, Settings, Stopped};
 use quorate_storage::Store;
 use tokio::signal::unix::{self, SignalKind};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use self::arguments::Reads;
@@ -58,7 +60,13 @@ async fn run_member(arguments: ServeArgs) -> Result<()> {
 
     let store = Store::open(&arguments.data_dir)?;
     tracing::info!(name = settings.name, version = env!("CARGO_PKG_VERSION"), "starting");
-    let Some(cluster) = stop.run_until_cancelled(Cluster::start(settings, store)).await else {
+    let start = async {
+        match plan.satellite.clone() {
+            Some(satellite) => Satellite::start(satellite, store).await,
+            None => Cluster::start(settings, store).await,
+        }
+    };
+    let Some(cluster) = stop.run_until_cancelled(start).await else {
         return Ok(());
     };
     let cluster = cluster?;
@@ -77,6 +85,7 @@ async fn run_member(arguments: ServeArgs) -> Result<()> {
 /// What the flags lead to, each part checked.
 struct Plan {
     config: LoadedConfig,
+    satellite: Option<SatelliteSettings>,
     own_certificate: Option<Arc<OwnCertificate>>,
     admin_password: admin::Offer,
     https: Port,
@@ -94,6 +103,7 @@ impl Plan {
                 .with_context(|| format!("cannot listen on {configured} (the ApiListener)"))?,
             (None, None) => SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT)),
         };
+        let satellite = arguments.zone.settings(&name, arguments.peer.peer_listen, &config)?;
         let settings = arguments.cluster_settings(name, address)?;
         settings.check()?;
         let files = arguments.tls_cert.as_ref().zip(arguments.tls_key.as_ref());
@@ -109,7 +119,7 @@ impl Plan {
         // Only tried here: the cluster binds it again, on the threads that serve peers.
         let peer = Port::claim("--peer-listen", settings.peer_listen)?;
         ports::ensure_distinct(&[&https, &peer].into_iter().chain(&http).collect::<Vec<_>>())?;
-        Ok((settings, Plan { config, own_certificate, admin_password, https, http }))
+        Ok((settings, Plan { config, satellite, own_certificate, admin_password, https, http }))
     }
 
     /// Runs all that stands on the cluster, until the member is told to stop or fails.
@@ -127,17 +137,22 @@ impl Plan {
 
         admin::answer_offers(cluster);
         quorate_api::cluster::answer_calls(cluster);
-        tokio::spawn(
-            stop.clone().run_until_cancelled_owned(self.admin_password.settle(cluster.clone())),
-        );
-        let deploy::Deployer { ready, refusal } =
-            deploy::spawn(cluster.clone(), self.config, stop.clone());
+        let deploy::Deployer { ready, refusal } = if self.satellite.is_some() {
+            // Its users and its configuration come from its parent.
+            let refusal = tokio::sync::oneshot::channel().1;
+            deploy::Deployer { ready: watch::channel(Ok(())).1, refusal }
+        } else {
+            let password = self.admin_password.settle(cluster.clone());
+            tokio::spawn(stop.clone().run_until_cancelled_owned(password));
+            deploy::spawn(cluster.clone(), self.config, stop.clone())
+        };
         let node = Node::new(ready, stop.clone());
         let options = quorate_api::Options { local_reads: arguments.reads == Reads::Local };
         let api = Api::new(cluster.clone(), node, options);
         let workers = {
             let mut registry = api.node().registry();
             registry.register_collector(Box::new(process::Usage { data_dir: arguments.data_dir }));
+            registry.register_collector(Box::new(zone::Uplink(cluster.clone())));
             cluster.register_metrics(&mut registry);
             api.register_metrics(&mut registry);
             workers::spawn(cluster.clone(), arguments.workers, &mut registry)?

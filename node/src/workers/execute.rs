@@ -1,33 +1,98 @@
-//! Takes a command from its macros to its exit, whatever goes wrong on the way.
+//! Takes a command from its macros to its exit, here or on a node below, whatever goes wrong.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
 
-use quorate_model::exec::{CommandError, Step, Task};
-use quorate_model::{Context, Data};
+use quorate_model::exec::{CommandError, CommandLine, Step, Task};
+use quorate_model::{Context, Str, codec};
+use quorate_raft::{Cluster, Satellite};
+use tokio::runtime::Handle;
+use tokio::time::{sleep, timeout};
+use tokio_util::task::AbortOnDropHandle;
 
 use super::process::{self, Exit};
 
 const UNKNOWN: i32 = 3;
+const ORDER_VERSION: u8 = 1;
+/// How long after a command's own time-out a node below is still waited for.
+const ORDER_MARGIN: Duration = Duration::from_secs(15);
 
-/// Runs the task that `make` gives. Returns the command line, if it came to one, and the exit.
+pub struct Executed {
+    /// Absent if it came to no process.
+    pub line: Option<CommandLine>,
+    pub exit: Exit,
+    /// Where it ran, if not here.
+    pub node_below: Option<Str>,
+}
+
+/// Runs the task that `make` gives.
 pub async fn execute(
+    cluster: &Cluster,
     make: impl FnOnce(Context) -> Result<Task, CommandError>,
-) -> (Option<Data>, Exit) {
+) -> Executed {
     let context = Context { now: super::now(), seed: fastrand::u128(..) };
     // A bug that one command's script meets must not end that object's monitoring in silence.
-    let step = catch_unwind(AssertUnwindSafe(|| make(context)?.prepare()));
-    let failure = match step.map_err(drop) {
-        Ok(Ok(Step::Spawn(invocation))) => {
-            return (Some(invocation.line.to_data()), process::run(&invocation).await);
+    let prepared = catch_unwind(AssertUnwindSafe(|| {
+        let task = make(context)?;
+        Ok::<_, CommandError>((task.node_below().cloned(), task.prepare()?))
+    }));
+    let (node_below, step) = match prepared.map_err(drop) {
+        Ok(Ok(prepared)) => prepared,
+        Ok(Err(error)) => return failed(format!("Error: {error}")),
+        Err(()) => {
+            return failed("Internal error while preparing the command; see the log.".to_owned());
         }
-        Ok(Ok(Step::Answer(answer))) => {
-            if !answer.delay.is_zero() {
-                tokio::time::sleep(answer.delay).await;
-            }
-            return (None, Exit { status: answer.exit_status, output: answer.printed });
-        }
-        Ok(Err(error)) => format!("Error: {error}"),
-        Err(()) => "Internal error while preparing the command; see the member's log.".to_owned(),
     };
-    (None, Exit { status: UNKNOWN, output: failure })
+    let exit = match &node_below {
+        None => take(&step).await,
+        Some(node) => match order(cluster, node, &step).await {
+            Ok(exit) => exit,
+            Err(reason) => return failed(format!("Error: {reason}")),
+        },
+    };
+    let line = if let Step::Spawn(invocation) = step { Some(invocation.line) } else { None };
+    Executed { line, exit, node_below }
+}
+
+fn failed(output: String) -> Executed {
+    Executed { line: None, exit: Exit { status: UNKNOWN, output }, node_below: None }
+}
+
+async fn take(step: &Step) -> Exit {
+    match step {
+        Step::Spawn(invocation) => process::run(invocation).await,
+        Step::Answer(answer) => {
+            if !answer.delay.is_zero() {
+                sleep(answer.delay).await;
+            }
+            Exit { status: answer.exit_status, output: answer.printed.clone() }
+        }
+    }
+}
+
+/// Only the finished command line goes down: the objects that it comes from are not that node's.
+async fn order(cluster: &Cluster, node: &Str, step: &Step) -> Result<Exit, String> {
+    let limit = ORDER_MARGIN
+        + match step {
+            Step::Spawn(invocation) => invocation.timeout,
+            Step::Answer(answer) => answer.delay,
+        };
+    let reply =
+        timeout(limit, cluster.order(node, codec::encode(ORDER_VERSION, step).into())).await;
+    let reply =
+        reply.map_err(|_| format!("Endpoint '{node}' did not answer within {limit:?}."))??;
+    let (status, output) = codec::decode(ORDER_VERSION, &reply).map_err(|it| it.to_string())?;
+    Ok(Exit { status, output })
+}
+
+/// Lets higher zones run commands on this node.
+pub fn answer_orders(satellite: &Satellite, commands: Handle) {
+    satellite.answer_orders(move |order| {
+        let running = AbortOnDropHandle::new(commands.spawn(async move {
+            let step: Step = codec::decode(ORDER_VERSION, &order).map_err(|it| it.to_string())?;
+            let Exit { status, output } = take(&step).await;
+            Ok::<_, String>(codec::encode(ORDER_VERSION, &(status, output)).into())
+        }));
+        async move { running.await.map_err(|error| error.to_string())? }
+    });
 }

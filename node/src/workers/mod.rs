@@ -8,6 +8,8 @@
 //! | [`sender`] | runs the notification and event commands of the outbox |
 //! | [`timers`] | acts on deadlines, and drops old history |
 //! | [`alarm`] | tells a person when quorum is lost |
+//!
+//! A satellite runs only the scheduler, and the commands that higher zones send it.
 
 mod agenda;
 mod alarm;
@@ -107,14 +109,18 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
 
     let stopping = CancellationToken::new();
     let mut others = JoinSet::new();
-    others.spawn(spool::run(Arc::clone(&member)));
-    others.spawn(timers::run(Arc::clone(&member)));
-    others.spawn(presence::drop_the_silent(Arc::clone(&member)));
-    others.spawn(alarm::run(Arc::clone(&member)));
+    if let Some(satellite) = member.cluster.satellite() {
+        execute::answer_orders(satellite, member.commands.clone());
+    } else {
+        others.spawn(spool::run(Arc::clone(&member)));
+        others.spawn(timers::run(Arc::clone(&member)));
+        others.spawn(presence::drop_the_silent(Arc::clone(&member)));
+        others.spawn(alarm::run(Arc::clone(&member)));
+    }
     Ok(Workers {
         scheduler: runtime.spawn(scheduler::run(Arc::clone(&member), stopping.clone())),
-        sender: tokio::spawn(sender::run(Arc::clone(&member), stopping.clone())),
-        presence: tokio::spawn(presence::stay_live(Arc::clone(&member))),
+        sender: member.unless_satellite(sender::run(Arc::clone(&member), stopping.clone())),
+        presence: member.unless_satellite(presence::stay_live(Arc::clone(&member))),
         commands: CommandThreads(Some(runtime)),
         member,
         stopping,
@@ -152,8 +158,21 @@ impl Member {
 
     fn runner(&self, world: &World) -> Runner {
         let members = self.member_names();
-        let placement = Placement::new(world, &members);
-        Runner { name: self.name.clone(), started: self.started, members, placement }
+        let placement = match self.cluster.satellite() {
+            Some(satellite) => Placement::within(world, &satellite.status().zone, &self.name),
+            None => Placement::new(world, &members),
+        };
+        let (name, uplink) = (self.name.clone(), self.uplink());
+        Runner { name, started: self.started, members, placement, uplink }
+    }
+
+    fn uplink(&self) -> Option<(Str, bool)> {
+        let status = self.cluster.satellite()?.status();
+        Some((status.parent_zone, status.parent.is_some()))
+    }
+
+    fn unless_satellite(&self, work: impl Future<Output = ()> + Send + 'static) -> JoinHandle<()> {
+        if self.cluster.satellite().is_some() { tokio::spawn(async {}) } else { tokio::spawn(work) }
     }
 }
 

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use quorate_model::exec::{Task, parse_output};
-use quorate_model::monitor::{CheckResult, Run, State, Submission};
-use quorate_model::{Data, ObjectKey, World};
+use quorate_model::{ObjectKey, World};
+use quorate_model::exec::{CommandLine, Task, parse_output};
+use quorate_model::monitor::Run;
+use quorate_model::zones::{CheckReport, Report};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::agenda::{Agenda, Due};
-use super::execute::execute;
+use super::execute::{Executed, execute};
 use super::{LONGEST_NAP, Member, nap, now};
 
 /// After a longer pause than this, the process was frozen and its checks may have moved.
@@ -36,7 +37,8 @@ async fn schedule(member: &Arc<Member>, running: &mut JoinSet<ObjectKey>) {
         agenda.follow(world, now(), |world| member.runner(world));
         if members_read.elapsed() > LONGEST_NAP {
             members_read = Instant::now();
-            if member.member_names() != agenda.runner().members {
+            let seen = agenda.runner();
+            if member.member_names() != seen.members || member.uplink() != seen.uplink {
                 agenda.place(member.runner(agenda.world()), now());
             }
         }
@@ -70,25 +72,28 @@ async fn check(member: Arc<Member>, due: Due) -> ObjectKey {
     let Due { world, runner, object, at, started } = due;
     let key = object.key.clone();
     let run = Run { incarnation: object.incarnation, revision: world.revision() };
-    let command_name = object.attr("check_command");
-    let (line, exit) = execute(move |context| Task::check(&world, &object, &runner, context)).await;
+    let command_name = object.text("check_command").unwrap_or_default();
+    let task = move |context| Task::check(&world, &object, &runner, context);
+    let Executed { line, exit, node_below } = execute(&member.cluster, task).await;
     let output = parse_output(exit.output.trim());
-    let result = CheckResult {
-        state: State::from_exit_status(exit.status),
+    let report = CheckReport {
+        key: key.clone(),
+        run,
         exit_status: exit.status,
         output: output.text.into(),
-        performance_data: Data::Array(output.performance_data.into_iter().collect()),
-        command: line.unwrap_or(command_name),
-        active: true,
-        check_source: member.name.clone(),
+        performance_data: output.performance_data,
+        command: line.unwrap_or_else(|| CommandLine::Shell(command_name.to_string())),
+        check_source: node_below.unwrap_or_else(|| member.name.clone()),
         scheduling_source: member.name.clone(),
         schedule_start: at,
         execution_start: started,
         execution_end: now(),
-        ..CheckResult::default()
     };
     member.metrics.checks.inc();
-    member.metrics.check_latency.observe(result.latency());
-    member.spool.push(&key, &Submission { result, run: Some(run) });
+    member.metrics.check_latency.observe(started.seconds_since(at).max(0.0));
+    match member.cluster.satellite() {
+        Some(satellite) => satellite.report(Report::Check(report)),
+        None => member.spool.push(&key, &report.into_submission().1),
+    }
     key
 }

@@ -172,8 +172,8 @@ async fn send(
     delivery: Arc<Delivery>,
 ) -> Report {
     let (key, id) = (delivery.key.clone(), delivery.id.clone());
-    let (_, exit) =
-        execute(move |context| Task::delivery(&world, &delivery, &runner, context)).await;
+    let task = move |context| Task::delivery(&world, &delivery, &runner, context);
+    let exit = execute(&member.cluster, task).await.exit;
     let (source, user) = (&key.source, key.user.as_str());
     let outcome = if exit.status == 0 {
         member.metrics.deliveries_sent.inc();

@@ -24,7 +24,7 @@ use crate::peer::listener;
 use crate::pki::{self, AuthorityKeys};
 use crate::replica::{ApplyError, Metadata};
 use crate::threads::blocking;
-use crate::{Settings, StartError, Stopped};
+use crate::{Settings, StartError, Stopped, zone};
 
 pub(crate) struct Enrolled {
     pub id: NodeId,
@@ -111,6 +111,10 @@ fn check_stored(
             "the data directory belongs to the member {name:?}, not to {:?}",
             settings.name
         )));
+    }
+    if zone::is_enrolled(store)? {
+        let reason = "the data directory belongs to a satellite: start it with --zone and --parent";
+        return Err(StartError::Settings(reason.to_owned()));
     }
     let applied = store.state.applied().map_err(Stopped::from)?;
     let version = Metadata::of(&applied).map_err(|e| Stopped::from(ApplyError::from(e)))?.version;

@@ -57,7 +57,7 @@ pub(super) async fn answer(member: &Arc<Member>, peer: Peer, request: Request<Bo
     else {
         return not_leader_response();
     };
-    match handler(Cluster(Arc::clone(member)), peer, call).await {
+    match handler(Cluster::of(member), peer, call).await {
         Err(WriteError::NotLeader) => not_leader_response(),
         outcome => Response::new(codec::encode(PROTOCOL_VERSION, &outcome).into()),
     }

@@ -12,7 +12,6 @@ use hyper::body::Incoming;
 use hyper::server::conn::http2::Builder;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
-use socket2::SockRef;
 use tokio::net::TcpStream;
 use tokio_rustls::server::TlsStream;
 use tower::ServiceExt;
@@ -23,6 +22,7 @@ use super::{
 use super::{ORIGIN, PARTIES, Peer, Target, call, not_leader_response, parties_header};
 use crate::charter::NodeId;
 use crate::member::Member;
+use crate::peer::wire;
 use crate::route::Route;
 
 /// Moves a member's connection to the application's threads, and answers it there.
@@ -33,9 +33,7 @@ pub(crate) fn serve(
 ) -> io::Result<()> {
     let application = member.application.clone();
     let _entered = application.enter();
-    // A socket wakes the runtime that registered it, so register a copy and close the original.
-    let socket = stream.get_mut().0;
-    *socket = TcpStream::from_std(SockRef::from(&*socket).try_clone()?.into())?;
+    wire::move_here(stream.get_mut().0)?;
 
     let connections = member.gateway.connections.clone();
     connections.spawn(async move {

@@ -9,11 +9,11 @@ use rustls::server::Acceptor;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
-use tokio_rustls::LazyConfigAcceptor;
+use tokio_rustls::{LazyConfigAcceptor, StartHandshake};
 
 use super::{service, wire};
 use crate::enrol::Door;
-use crate::{forward, pki};
+use crate::{Cluster, forward, pki, zone};
 
 /// Connections whose callers have proven nothing yet. More are closed at once.
 const MAX_STRANGERS: usize = 256;
@@ -22,6 +22,19 @@ pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 pub(crate) async fn serve(listener: TcpListener, door: Arc<Door>) {
+    accept(listener, move |hello, from, stranger| connection(hello, from, door.clone(), stranger))
+        .await;
+}
+
+/// Hands on each caller that has begun a handshake, with its place among the strangers.
+pub(crate) async fn accept<H, F>(listener: TcpListener, handle: H)
+where
+    H: Fn(StartHandshake<TcpStream>, SocketAddr, OwnedSemaphorePermit) -> F
+        + Clone
+        + Send
+        + 'static,
+    F: Future<Output = io::Result<()>> + Send,
+{
     let strangers = Arc::new(Semaphore::new(MAX_STRANGERS));
     loop {
         let (socket, from) = match listener.accept().await {
@@ -36,9 +49,15 @@ pub(crate) async fn serve(listener: TcpListener, door: Arc<Door>) {
             tracing::debug!(%from, "the limit of {MAX_STRANGERS} unproven peer connections is reached");
             continue;
         };
-        let door = Arc::clone(&door);
+        let handle = handle.clone();
         tokio::spawn(async move {
-            if let Err(error) = connection(socket, from, &door, permit).await {
+            let converse = async move {
+                wire::tune(&socket)?;
+                let hello = LazyConfigAcceptor::new(Acceptor::default(), socket);
+                let hello = timeout(HANDSHAKE_TIMEOUT, hello).await??;
+                handle(hello, from, permit).await
+            };
+            if let Err(error) = converse.await {
                 tracing::debug!(%from, %error, "a connection on the peer port has ended");
             }
         });
@@ -46,20 +65,24 @@ pub(crate) async fn serve(listener: TcpListener, door: Arc<Door>) {
 }
 
 async fn connection(
-    socket: TcpStream,
+    hello: StartHandshake<TcpStream>,
     from: SocketAddr,
-    door: &Door,
+    door: Arc<Door>,
     stranger: OwnedSemaphorePermit,
 ) -> io::Result<()> {
-    wire::tune(&socket)?;
-    let hello = LazyConfigAcceptor::new(Acceptor::default(), socket);
-    let hello = timeout(HANDSHAKE_TIMEOUT, hello).await??;
     if hello.client_hello().alpn().is_some_and(|mut offered| offered.any(|name| name == pki::JOIN))
     {
         return door.receive(hello, from).await;
     }
 
     let member = door.member().ok_or_else(|| wire::invalid("this node is not a member yet"))?;
+    if zone::is_child(&hello.client_hello()) {
+        // However many children there are, they cost the thread of consensus nothing more.
+        return member
+            .application
+            .spawn(zone::receive(Cluster::of(&member), hello, stranger))
+            .await?;
+    }
     let stream = hello.into_stream(Arc::clone(&member.peers.tls.server));
     let stream = timeout(HANDSHAKE_TIMEOUT, stream).await??;
     let session = stream.get_ref().1;

@@ -35,6 +35,12 @@ pub(crate) fn tune(socket: &TcpStream) -> io::Result<()> {
     socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE))
 }
 
+/// A socket wakes the runtime that registered it, so register a copy here and close the original.
+pub(crate) fn move_here(socket: &mut TcpStream) -> io::Result<()> {
+    *socket = TcpStream::from_std(SockRef::from(&*socket).try_clone()?.into())?;
+    Ok(())
+}
+
 pub(crate) fn frame(message: &impl Serialize) -> Vec<u8> {
     let mut frame = Vec::with_capacity(256);
     frame.extend([0; 4]);

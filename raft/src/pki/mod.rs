@@ -3,6 +3,7 @@
 //! Every member holds the authority's key and issues its own certificate. That gives no member a
 //! way to pose as another, because a node's id is derived from its own key.
 
+mod satellite;
 mod tls;
 
 use std::time::Duration;
@@ -18,6 +19,8 @@ use rustls::pki_types::{CertificateDer, ServerName};
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 
+pub(crate) use self::satellite::{ENROL, SatelliteTls, ZONE};
+pub(crate) use self::satellite::{enrol_client, member_name, satellite, zone_server};
 pub(crate) use self::tls::{FORWARD, JOIN, MemberTls, RAFT, join_client, join_server, peer_name};
 use crate::charter::NodeId;
 
@@ -88,7 +91,6 @@ impl Authority {
         Ok(Credentials { certificate, key: key.serialize_pem() })
     }
 
-    /// Those of `hosts` that are neither a host name nor an address are left out.
     fn issue_to_member(
         &self,
         key: &KeyPair,
@@ -96,14 +98,24 @@ impl Authority {
         hosts: &[String],
         lifetime: Duration,
     ) -> Result<CertificateDer<'static>, PkiError> {
-        let usable = hosts.iter().filter(|host| ServerName::try_from(host.as_str()).is_ok());
-        let mut params = params(name, MEMBER, lifetime);
-        params.subject_alt_names =
-            CertificateParams::new(usable.cloned().collect::<Vec<_>>())?.subject_alt_names;
-        params.extended_key_usages =
-            vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
-        Ok(params.signed_by(key, &self.issuer)?.into())
+        Ok(node_params(name, MEMBER, hosts, lifetime)?.signed_by(key, &self.issuer)?.into())
     }
+}
+
+/// Those of `hosts` that are neither a host name nor an address are left out.
+fn node_params(
+    name: &str,
+    role: &str,
+    hosts: &[String],
+    lifetime: Duration,
+) -> Result<CertificateParams, PkiError> {
+    let usable = hosts.iter().filter(|host| ServerName::try_from(host.as_str()).is_ok());
+    let mut params = params(name, role, lifetime);
+    params.subject_alt_names =
+        CertificateParams::new(usable.cloned().collect::<Vec<_>>())?.subject_alt_names;
+    params.extended_key_usages =
+        vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
+    Ok(params)
 }
 
 fn params(name: &str, role: &str, lifetime: Duration) -> CertificateParams {

@@ -25,14 +25,14 @@ pub(crate) const FORWARD: &[u8] = b"quorate-forward/1";
 pub(crate) const JOIN: &[u8] = b"quorate-join/1";
 
 /// Every member's certificate has this name. Members are told apart by key, not by address.
-const PEER_NAME: &str = "member.quorate.invalid";
+pub(super) const PEER_NAME: &str = "member.quorate.invalid";
 
 pub(crate) fn peer_name() -> ServerName<'static> {
     ServerName::try_from(PEER_NAME).expect("the constant is a host name")
 }
 
 #[expect(deprecated, reason = "ring is the one provider of the whole tree")]
-fn provider() -> Arc<CryptoProvider> {
+pub(super) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 

@@ -62,9 +62,9 @@ async fn leadership_moves_without_failing_a_write() -> Result<()> {
 async fn a_handover_to_a_member_that_has_died_ends_in_an_election() -> Result<()> {
     let mut rig = Rig::start(3).await?;
     let (leader, successor) = (rig.leader().await?, rig.follower().await?);
-    let (id, term) = (rig.member(successor).0.id, rig.member(leader).status().term);
+    let (id, term) = (rig.member(successor).core().id, rig.member(leader).status().term);
     rig.nodes[successor].crash().await;
-    rig.member(leader).0.raft.trigger().transfer_leader(id).await?;
+    rig.member(leader).core().raft.trigger().transfer_leader(id).await?;
 
     let is_elected = |member: &Cluster| member.is_leader() && member.status().term > term;
     eventually("an election", async || rig.running().any(is_elected).then_some(())).await?;
@@ -110,13 +110,13 @@ async fn a_member_that_lost_its_disk_replaces_its_old_self() -> Result<()> {
     let mut rig = Rig::start(3).await?;
     append(rig.member(0), "kept", "x").await?;
     let wiped = rig.leader().await?;
-    let old_id = rig.member(wiped).0.id;
+    let old_id = rig.member(wiped).core().id;
     rig.nodes[wiped].crash().await;
     rig.nodes[wiped].directory = TempDir::new()?;
     rig.nodes[wiped].start().await?;
     rig.settle().await?;
 
-    let roster = rig.member(wiped).0.roster();
+    let roster = rig.member(wiped).core().roster();
     assert_eq!((roster.voters().count(), roster.seats.contains_key(&old_id)), (3, false));
     assert_eq!(rig.agreed("kept").await?.as_deref(), Some("x"));
     rig.stop().await

@@ -123,7 +123,7 @@ async fn a_member_behind_the_purged_log_catches_up_by_snapshot() -> Result<()> {
     rig.nodes[absent].start().await?;
     assert!(rig.agreed("g19").await?.is_some());
     let returned = rig.member(absent);
-    let received = || returned.0.metrics.snapshots_received.get();
+    let received = || returned.core().metrics.snapshots_received.get();
     eventually("the snapshot is counted", async || (received() > 0).then_some(())).await?;
     assert_eq!(returned.subscribe(Some(Position::end_of(1, 0))).err(), Some(FeedError::TooOld));
     rig.stop().await

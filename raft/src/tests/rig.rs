@@ -126,7 +126,7 @@ impl Node {
     /// Ends the member without a word to its peers.
     pub async fn crash(&mut self) {
         if let Some(member) = self.running.take() {
-            member.0.thread.halt.cancel();
+            member.core().thread.halt.cancel();
             member.stopped().await;
         }
     }
@@ -234,5 +234,11 @@ impl Rig {
             node.crash().await;
         }
         Ok(())
+    }
+}
+
+impl Cluster {
+    pub(super) fn core(&self) -> &crate::member::Member {
+        self.member().expect("the rig starts only members")
     }
 }

@@ -1,18 +1,14 @@
 //! Actions that have no target.
 
-use std::num::NonZero;
-
 use axum::response::Response;
+use quorate_model::zones::{self, Enrolment};
 use quorate_model::{Str, history, monitor};
-use ring::pbkdf2;
+use quorate_raft::ticket;
 use ring::rand::{SecureRandom, SystemRandom};
 
 use super::answer::{self, Answer};
 use super::parse;
 use crate::{Call, Failure, reply};
-
-/// Icinga's tickets are PBKDF2 with SHA-1 and this many rounds.
-const TICKET_ROUNDS: NonZero<u32> = NonZero::new(50_000).unwrap();
 
 pub(super) async fn generate_ticket(call: &Call) -> Result<Response, Failure> {
     let mut random = [0; 32];
@@ -22,7 +18,9 @@ pub(super) async fn generate_ticket(call: &Call) -> Result<Response, Failure> {
         caller.grant("actions/generate-ticket")?;
         Ok(name.map(|name| {
             history::record_request(txn, "generate-ticket", &name);
-            (name, monitor::keep_ticket_salt(txn, Str::from(hex::encode(random))))
+            let first = monitor::keep_ticket_salt(txn, Str::from(hex::encode(random)));
+            let salt = zones::ticket_salt(txn, Enrolment::tickets_used(txn, &name));
+            (name, salt.unwrap_or(first))
         }))
     });
     let answer = match salted.await? {
@@ -39,12 +37,6 @@ pub(super) async fn generate_ticket(call: &Call) -> Result<Response, Failure> {
         Err(bad) => bad,
     };
     answer::reply(&[answer])
-}
-
-fn ticket(name: &str, salt: &str) -> String {
-    let (mut ticket, algorithm) = ([0; 20], pbkdf2::PBKDF2_HMAC_SHA1);
-    pbkdf2::derive(algorithm, TICKET_ROUNDS, salt.as_bytes(), name.as_bytes(), &mut ticket);
-    hex::encode(ticket)
 }
 
 /// Stops the member that was asked, not the leader.
@@ -65,15 +57,4 @@ async fn admit(call: &Call, permission: &str) -> Result<(), Failure> {
     caller.grant(permission)?;
     tracing::info!(user = %caller.name(), action = permission, "asked to stop");
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_ticket_is_the_one_that_icinga_makes() {
-        assert_eq!(
-            super::ticket("agent.example.org", "pepper"),
-            "2c1e5a532a55cb2ca715f65330b66623d41f266a"
-        );
-    }
 }

@@ -60,6 +60,9 @@ async fn subscribe(call: Call) -> Result<Response, Failure> {
         None => cluster.subscribe(Some(present)).or_else(|_| cluster.subscribe(None)),
     };
     let subscription = subscription.map_err(|cause| {
+        if cause == quorate_raft::FeedError::Satellite {
+            return Failure::bad_request("A satellite has no events. Subscribe on a member.");
+        }
         Failure::new(StatusCode::GONE, format!("The position is too old: {cause}."))
     })?;
     let start = HeaderValue::try_from(position_text(subscription.position()));

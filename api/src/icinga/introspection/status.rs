@@ -3,7 +3,8 @@
 use axum::response::Response;
 use quorate_model::exec::{Census, Placement};
 use quorate_model::schema::APPLICATION_NAME;
-use quorate_model::{Data, List, Object, ObjectType, Str, World, monitor, script};
+use quorate_model::zones::{self, ZoneStatus};
+use quorate_model::{Data, List, ObjectType, Str, World, script};
 use quorate_raft::Status;
 
 use super::dict;
@@ -85,12 +86,15 @@ fn notifications(_: &Api, world: &World) -> Component {
     Component { status, perfdata: Vec::new() }
 }
 
-/// The endpoints are the other members.
+/// The endpoints are the other nodes of this zone, and those of its child zones.
 fn listener(api: &Api, world: &World) -> Component {
     let cluster = api.cluster().status();
-    let others = |are_healthy: bool| -> List {
-        let others = cluster.members.iter().filter(|member| member.name != cluster.name);
-        others.filter(|it| it.healthy == are_healthy).map(|it| it.name.as_str()).collect()
+    let near = near_zones(api, world, &cluster);
+    let others = |are_connected: bool| -> List {
+        let peers = cluster.members.iter().filter(|member| member.name != cluster.name);
+        let peers = peers.filter(|it| it.healthy == are_connected).map(|it| it.name.as_str());
+        let children = near.iter().skip(1).flat_map(|zone| &zone.nodes).map(Str::as_str);
+        peers.chain(children.filter(|it| zones::is_connected(world, it) == are_connected)).collect()
     };
     let (connected, absent) = (others(true), others(false));
     let (present, missing) = (connected.len() as f64, absent.len() as f64);
@@ -102,7 +106,7 @@ fn listener(api: &Api, world: &World) -> Component {
         ("num_not_conn_endpoints", missing.into()),
         ("conn_endpoints", connected.into()),
         ("not_conn_endpoints", absent.into()),
-        ("zones", zones(world, &cluster)),
+        ("zones", dict(near.iter().map(|zone| (zone.name.as_str(), describe(zone))))),
         ("http", dict([("clients", clients.into())])),
         ("json_rpc", dict(JSON_RPC_FIGURES.map(|name| (name, 0.into())))),
     ]);
@@ -126,27 +130,24 @@ const JSON_RPC_FIGURES: [&str; 6] = [
     "work_queue_item_rate",
 ];
 
-/// The members' zone and its direct children.
-fn zones(world: &World, cluster: &Status) -> Data {
-    let members: Vec<Str> = cluster.members.iter().map(|it| it.name.as_str().into()).collect();
-    let placement = Placement::new(world, &members);
-    let root_name: &str = placement.root_zone();
-    let describe = |endpoints: List, parent: &str, connected: bool| {
-        dict([
-            ("client_log_lag", 0.into()),
-            ("connected", connected.into()),
-            ("endpoints", endpoints.into()),
-            ("parent_zone", parent.into()),
-        ])
+/// This node's zone, and then its direct children.
+fn near_zones(api: &Api, world: &World, cluster: &Status) -> Vec<ZoneStatus> {
+    let nodes: Vec<Str> = cluster.members.iter().map(|it| it.name.as_str().into()).collect();
+    let (name, parent) = match api.cluster().satellite().map(|satellite| satellite.status()) {
+        Some(satellite) => (satellite.zone, satellite.parent_zone),
+        None => (Placement::new(world, &nodes).root_zone().into(), Str::new()),
     };
-    let child = |zone: &Object| {
-        let endpoints = zone.list("endpoints").unwrap_or_default();
-        let is_live = |name: &Str| monitor::live(world).contains(name);
-        let connected = endpoints.iter().filter_map(Data::as_str).any(is_live);
-        describe(endpoints, root_name, connected)
-    };
-    let zones = world.objects(ObjectType::Zone);
-    let children = zones.filter(|zone| zone.text("parent").is_some_and(|own| own == root_name));
-    let own = (root_name, describe(members.iter().collect(), "", true));
-    dict(children.map(|zone| (zone.name().as_str(), child(zone))).chain([own]))
+    let own =
+        ZoneStatus { name: name.clone(), parent, nodes, is_connected: true, lag_seconds: 0.0 };
+    let children = ZoneStatus::all(world, now()).filter(|zone| zone.parent == name);
+    [own].into_iter().chain(children).collect()
+}
+
+fn describe(zone: &ZoneStatus) -> Data {
+    dict([
+        ("client_log_lag", zone.lag_seconds.into()),
+        ("connected", zone.is_connected.into()),
+        ("endpoints", zone.nodes.iter().collect::<List>().into()),
+        ("parent_zone", (&zone.parent).into()),
+    ])
 }

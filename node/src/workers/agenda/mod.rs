@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use quorate_model::exec::{Runner, schedule};
 use quorate_model::monitor::{self, CheckState, Checkable};
+use quorate_model::zones::{self, Link};
 use quorate_model::{Object, ObjectKey, ObjectType, Timestamp, World};
 
 /// Checks that are overdue when they arrive here start at about this rate.
@@ -19,6 +20,8 @@ const CATCH_UP_PER_SECOND: f64 = 500.0;
 const CATCH_UP_SECONDS: (f64, f64) = (2.0, 60.0);
 /// For this long after a member leaves, the checks that must run on it wait for its return.
 const ENDPOINT_GRACE_SECONDS: f64 = 60.0;
+/// The same for a node of a lower zone, which finds another parent within a few seconds.
+const LINK_GRACE_SECONDS: f64 = 10.0;
 
 pub struct Agenda {
     world: Arc<World>,
@@ -112,6 +115,17 @@ impl Agenda {
                 changed.push(&state.key);
             }
         }
+        for (before, after) in old.table::<Link>().changes(world.table()) {
+            let Some(link) = after.or(before) else { continue };
+            let endpoint = ObjectKey::new(ObjectType::Endpoint, &link.child.node);
+            for kind in [ObjectType::Host, ObjectType::Service] {
+                for object in world.referrers_of_type(&endpoint, kind) {
+                    self.lift_hold(&object.key, now);
+                    changed.push(&object.key);
+                }
+            }
+            zones_changed |= self.runner.members.contains(&link.child.node);
+        }
         self.review(changed, now);
         if zones_changed || monitor::live(&old) != monitor::live(&world) {
             self.place(runner(&world), now);
@@ -179,9 +193,17 @@ impl Agenda {
             return Some(schedule::after_skip(&self.world, object, now));
         }
         let endpoint = object.text("command_endpoint")?;
-        let is_away = endpoint != self.runner.name && self.runner.members.contains(&endpoint);
-        let grace_end = self.placed.plus_seconds(ENDPOINT_GRACE_SECONDS);
-        (is_away && now < grace_end).then_some(grace_end)
+        let grace_end = if endpoint == self.runner.name {
+            return None;
+        } else if self.runner.members.contains(&endpoint) {
+            self.placed.plus_seconds(ENDPOINT_GRACE_SECONDS)
+        } else {
+            // A link from before this node started has gone, whatever its record says.
+            let link = zones::link(&self.world, &endpoint);
+            let lost = link.filter(|it| !it.is_connected || it.since < self.runner.started)?;
+            lost.since.max(self.runner.started).plus_seconds(LINK_GRACE_SECONDS)
+        };
+        (now < grace_end).then_some(grace_end)
     }
 
     fn review_all(&mut self, now: Timestamp) {

@@ -1,0 +1,165 @@
+//! A satellite's reports, on disk and in order, until its parent has taken them.
+//!
+//! A satellite has no Raft log, so the spool has that store to itself.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use quorate_model::World;
+use quorate_model::zones::{self, Report};
+use quorate_storage::{Done, Entry, LogId, Store};
+use tokio::sync::Notify;
+
+use crate::Stopped;
+
+pub const DEFAULT_SPOOL_BYTES: u64 = 64 << 20;
+/// Other writes wait while a batch is worked in, so it stays small.
+const MAX_BATCH_REPORTS: usize = 500;
+const MAX_BATCH_BYTES: usize = 256 << 10;
+/// With a full batch before it, a report of this size still fits a frame.
+const MAX_REPORT_BYTES: usize = 3 << 20;
+const DROPPED: &str = "dropped-reports";
+
+pub(super) struct Spool {
+    store: Store,
+    limit_bytes: usize,
+    queue: Mutex<Queue>,
+    dropped: AtomicU64,
+    pub filled: Notify,
+    pub overfull: Notify,
+}
+
+#[derive(Default)]
+struct Queue {
+    entries: VecDeque<Entry>,
+    bytes: usize,
+    next_index: u64,
+}
+
+impl Queue {
+    fn add(&mut self, payloads: impl IntoIterator<Item = Bytes>) -> Vec<Entry> {
+        let numbered = payloads.into_iter().zip(self.next_index..);
+        let added: Vec<_> = numbered.map(|(payload, at)| Entry { id: id(at), payload }).collect();
+        self.next_index += added.len() as u64;
+        self.bytes += added.iter().map(|entry| entry.payload.len()).sum::<usize>();
+        self.entries.extend(added.iter().cloned());
+        added
+    }
+}
+
+fn id(index: u64) -> LogId {
+    LogId { term: 0, node: 0, index }
+}
+
+impl Spool {
+    pub fn open(store: Store, limit_bytes: u64) -> Result<Self, Stopped> {
+        let after = |id: Option<LogId>| id.map_or(0, |id| id.index + 1);
+        let next_index = after(store.log.last());
+        let entries = store.log.read(after(store.log.last_purged())..next_index, usize::MAX)?;
+        let bytes = entries.iter().map(|entry| entry.payload.len()).sum();
+        Ok(Self {
+            limit_bytes: usize::try_from(limit_bytes).unwrap_or(usize::MAX),
+            queue: Mutex::new(Queue { entries: entries.into(), bytes, next_index }),
+            dropped: AtomicU64::new(store.local.get(DROPPED)?.unwrap_or_default()),
+            filled: Notify::new(),
+            overfull: Notify::new(),
+            store,
+        })
+    }
+
+    /// How many reports wait, and how many were ever dropped.
+    pub fn counts(&self) -> (usize, u64) {
+        (self.queue.lock().entries.len(), self.dropped.load(Ordering::Relaxed))
+    }
+
+    pub fn entries(&self) -> Vec<Entry> {
+        self.queue.lock().entries.iter().cloned().collect()
+    }
+
+    /// Calls `stored` once the reports are on disk.
+    pub fn push(&self, reports: &[Report], stored: Done) {
+        let mut payloads: Vec<Bytes> = reports.iter().map(|it| it.encode().into()).collect();
+        payloads.retain(|payload| payload.len() <= MAX_REPORT_BYTES);
+        self.dropped.fetch_add((reports.len() - payloads.len()) as u64, Ordering::Relaxed);
+        if payloads.is_empty() {
+            return stored(Ok(()));
+        }
+        let mut queue = self.queue.lock();
+        self.store.log.append(queue.add(payloads), stored);
+        self.filled.notify_one();
+        if queue.bytes > self.limit_bytes {
+            self.overfull.notify_one();
+        }
+    }
+
+    /// The oldest reports. They stay until [`Self::confirm`].
+    pub fn batch(&self) -> Vec<Entry> {
+        let (queue, mut bytes) = (self.queue.lock(), 0);
+        let fitting = queue.entries.iter().take(MAX_BATCH_REPORTS).take_while(|entry| {
+            bytes += entry.payload.len();
+            bytes - entry.payload.len() < MAX_BATCH_BYTES
+        });
+        fitting.cloned().collect()
+    }
+
+    pub fn confirm(&self, through: LogId) {
+        let mut queue = self.queue.lock();
+        while let Some(taken) = queue.entries.pop_front_if(|it| it.id.index <= through.index) {
+            queue.bytes -= taken.payload.len();
+        }
+    }
+
+    /// Removes from the disk what has been confirmed. Until then a restart sends it again, which
+    /// changes nothing.
+    pub fn purge(&self) -> Result<(), Stopped> {
+        let queue = self.queue.lock();
+        let first = queue.entries.front().map_or(queue.next_index, |entry| entry.id.index);
+        drop(queue);
+        match first.checked_sub(1).map(id) {
+            Some(upto) if Some(upto) != self.store.log.last_purged() => {
+                wait_for(|done| self.store.log.purge(upto, done))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes room, if it is over its limit: first by dropping repeats, and then the oldest.
+    pub fn shrink(&self, world: &World) -> Result<(), Stopped> {
+        if self.queue.lock().bytes <= self.limit_bytes {
+            return Ok(());
+        }
+        let readable = |entry: &Entry| Some((entry.id.index, Report::decode(&entry.payload).ok()?));
+        let (indexes, reports): (Vec<_>, Vec<_>) =
+            self.entries().iter().filter_map(readable).unzip();
+        let verdicts = indexes.into_iter().zip(zones::thin(world, &reports));
+        let repeats: BTreeSet<u64> = verdicts.filter(|(_, keep)| !keep).map(|it| it.0).collect();
+
+        let mut dropped = 0;
+        wait_for(|done| {
+            let mut queue = self.queue.lock();
+            let (all, mut room) = (std::mem::take(&mut queue.entries), self.limit_bytes / 4 * 3);
+            let news = all.iter().rev().filter(|entry| !repeats.contains(&entry.id.index));
+            let fitting = news.map_while(|entry| {
+                room = room.checked_sub(entry.payload.len())?;
+                Some(entry.payload.clone())
+            });
+            let kept: Vec<Bytes> = fitting.collect();
+            (dropped, queue.bytes) = ((all.len() - kept.len()) as u64, 0);
+            // They are written again behind the old ones, so a crash in between loses none.
+            self.store.log.append(queue.add(kept.into_iter().rev()), done);
+        })?;
+        let total = self.dropped.fetch_add(dropped, Ordering::Relaxed) + dropped;
+        tracing::warn!(limit_bytes = self.limit_bytes, dropped, "the spool is full");
+        self.store.local.set(DROPPED, &total)?;
+        self.purge()
+    }
+}
+
+fn wait_for(write: impl FnOnce(Done)) -> Result<(), Stopped> {
+    let (sender, outcome) = mpsc::channel();
+    write(Box::new(move |result| drop(sender.send(result))));
+    Ok(outcome.recv().map_err(Stopped::internal)??)
+}
