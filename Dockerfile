@@ -21,7 +21,7 @@ RUN { dpkg -s monitoring-plugins-basic >/dev/null 2>&1 \
            && rm -rf /var/lib/apt/lists/*; }; } \
     && groupadd --gid 5665 quorate \
     && useradd --uid 5665 --gid 5665 --home-dir /var/lib/quorate --shell /usr/sbin/nologin quorate \
-    && install -d -o quorate -g quorate -m 700 /var/lib/quorate /var/lib/quorate-token
+    && install -d -o quorate -g quorate -m 700 /var/lib/quorate /var/lib/quorate-token /var/lib/quorate-ticket
 COPY scripts/container-entry /usr/local/bin/
 COPY examples /usr/share/quorate/examples
 COPY --from=build /quorate /usr/local/bin/quorate

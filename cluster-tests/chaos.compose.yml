@@ -13,6 +13,7 @@ x-environment: &environment
   QUORATE_ADMIN_PASSWORD:
   QUORATE_LOG_RETENTION:
   QUORATE_READS:
+  TICKET_FOR: ""
   LD_PRELOAD: /spool/disk.so
   DISK_ROOT: /var/lib/quorate
 
@@ -41,6 +42,11 @@ services:
     environment: {<<: *environment, DISK_SWITCHES: /spool/disk4}
     ports: ["127.0.0.1:${N5_PORT}:5665"]
     volumes: ["n5:/var/lib/quorate", "token:/var/lib/quorate-token", "${CHAOS_SPOOL}:/spool"]
+  sat1:
+    <<: *member
+    command: serve --name sat1 --zone branch --parent n1:5675,n2:5675,n3:5675,n4:5675,n5:5675 --ticket ${CHAOS_TICKET}
+    depends_on: {n1: {condition: service_started}}
+    volumes: ["${CHAOS_SPOOL}:/spool"]
 
 volumes:
   n4:

@@ -17,4 +17,5 @@ pub use harness::{
     poll::{PATIENCE, eventually, eventually_within},
     port::Port,
     process::Process,
+    simulated::SimulatedNode,
 };

@@ -35,7 +35,7 @@ struct Cli {
 enum Command {
     /// Run a local cluster with the example site
     Dev(dev::DevArgs),
-    /// Run one member
+    /// Run one member, satellite or agent
     Serve(Box<serve::ServeArgs>),
     /// Check or deploy configuration
     #[command(subcommand)]
@@ -51,7 +51,7 @@ enum Command {
     Restore(operate::RestoreArgs),
     /// Make a stopped member a cluster of its own, after a majority is lost for good
     Recover(operate::RecoverArgs),
-    /// Export the cluster's authority, or issue a client certificate
+    /// Export the cluster's authority, or issue a client certificate or a ticket
     #[command(subcommand)]
     Pki(operate::PkiCommand),
 }

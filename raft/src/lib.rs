@@ -53,7 +53,7 @@ pub use pki::{Credentials, MAX_CERTIFICATE_LIFETIME, client_name};
 pub use sequencer::{MAX_CHANGE_BYTES, MAX_WAITING_WRITES, Written};
 pub use settings::{MAX_MEMBERS, Settings, Tuning};
 pub use status::{Leadership, MemberStatus, Role, Status};
-pub use zone::{Applicant, Pass, Rebuff, Uplink, ticket};
+pub use zone::{Applicant, Pass, Rebuff, Reporter, Uplink, ticket};
 pub use zone::{DEFAULT_SPOOL_BYTES, MAX_FORWARDED_BYTES};
 pub use zone::{Satellite, SatelliteSettings, SatelliteStatus};
 

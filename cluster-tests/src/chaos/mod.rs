@@ -17,7 +17,7 @@ pub use self::faults::Fault;
 use self::{
     faults::Nemesis,
     stage::Stage,
-    testbed::{Compose, DiskSwitch, Local, SLOTS, Testbed},
+    testbed::{Compose, DiskSwitch, Local, NODES, SLOTS, Testbed},
     workloads::Workloads,
 };
 
@@ -101,7 +101,7 @@ impl Plan {
                 .take(10)
                 .map(|surprise| format!("a wrong reply {surprise}")),
         );
-        for node in 0..SLOTS {
+        for node in 0..NODES {
             let log = testbed.log(node).await?;
             failures
                 .extend(log.lines().find(|line| line.contains(" panicked at ")).map(String::from));

@@ -187,9 +187,10 @@ impl Cluster {
             .env("QUORATE_CA", self.nodes[node].ca_file())
     }
 
-    /// The nodes that were started and are not paused.
+    /// The members that were started and are not paused.
     pub fn running(&self) -> Vec<usize> {
         (0..self.nodes.len())
+            .filter(|node| !self.nodes[*node].is_satellite)
             .filter(|node| self.nodes[*node].process.is_some() && !self.nodes[*node].paused)
             .collect()
     }
@@ -224,11 +225,16 @@ impl Cluster {
 
     /// Lays out one more node, with the others as its peers, and does not start it.
     pub fn prepare_node(&mut self) -> Result<usize> {
-        let index = self.nodes.len();
-        let mut node = Node::new(format!("n{index}"), self.dir(), &self.logs)?;
+        let mut node = Node::new(format!("n{}", self.nodes.len()), self.dir(), &self.logs)?;
         node.flags.clone_from(&self.flags);
         node.env.clone_from(&self.env);
-        node.peers = self.nodes.iter().map(Node::advertised).collect();
+        node.peers =
+            self.nodes.iter().filter(|it| !it.is_satellite).map(Node::advertised).collect();
+        self.take_in(node)
+    }
+
+    pub(super) fn take_in(&mut self, node: Node) -> Result<usize> {
+        let index = self.nodes.len();
         self.nodes.push(node);
         self.change_peer_address(index)?;
         Ok(index)

@@ -10,5 +10,7 @@ pub mod node;
 pub mod poll;
 pub mod port;
 pub mod process;
+mod satellites;
 mod seat;
+pub mod simulated;
 mod socket_owner;

@@ -27,6 +27,7 @@ pub struct Node {
     pub(super) relay: Option<SocketAddr>,
     pub(super) process: Option<Process>,
     pub(super) paused: bool,
+    pub(super) is_satellite: bool,
     api_port: Port,
     client: Client,
     log: PathBuf,
@@ -46,6 +47,7 @@ impl Node {
             relay: None,
             process: None,
             paused: false,
+            is_satellite: false,
             client: Client::new(api_port.address())?,
             api_port,
         })
@@ -103,7 +105,7 @@ impl Node {
             "--peer-listen",
             &self.peer_address().to_string(),
         ]);
-        if let Some(relay) = self.relay {
+        if let Some(relay) = self.relay.filter(|_| !self.is_satellite) {
             command.args(["--advertise", &relay.to_string()]);
         }
         if !self.peers.is_empty() {

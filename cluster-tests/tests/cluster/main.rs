@@ -11,3 +11,4 @@ mod packages;
 mod peer_port;
 mod replication;
 mod workers;
+mod zones;

@@ -1,4 +1,4 @@
-//! `quorate pki`: the cluster's authority, and the client certificates that it issues.
+//! `quorate pki`: the cluster's authority, and the certificates and tickets that it issues.
 
 use std::fs;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use quorate_api::cluster::CertificateDocument;
 use reqwest::Method;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::client::ClientArgs;
 use crate::secrets;
@@ -35,6 +35,16 @@ pub enum PkiCommand {
         #[command(flatten)]
         client: ClientArgs,
     },
+    /// Print the ticket with which the satellite or agent NAME enrols
+    Ticket {
+        /// The name of its Endpoint
+        name: String,
+        /// Ask no member, and make the name's first ticket from the ticket_salt in this file
+        #[arg(long, value_name = "FILE")]
+        salt_file: Option<PathBuf>,
+        #[command(flatten)]
+        client: ClientArgs,
+    },
 }
 
 impl PkiCommand {
@@ -44,6 +54,16 @@ impl PkiCommand {
                 let client = client.connect_anonymously()?;
                 let response = client.send(client.request(Method::GET, &["cluster", "ca"])).await?;
                 print!("{}", response.text().await?);
+            }
+            Self::Ticket { name, salt_file: Some(file), .. } => {
+                println!("{}", quorate_raft::ticket(&name, &secrets::read_file(&file)?));
+            }
+            Self::Ticket { name, salt_file: None, client } => {
+                let client = client.connect()?;
+                let request = client.request(Method::POST, &["v1", "actions", "generate-ticket"]);
+                let answer: Value = client.json(request.json(&json!({"cn": name}))).await?;
+                let ticket = answer["results"][0]["ticket"].as_str();
+                println!("{}", ticket.context("the answer holds no ticket")?);
             }
             Self::Issue { name, cert, key, lifetime, client } => {
                 ensure!(cert != key, "--cert and --key must be different files");

@@ -115,3 +115,22 @@ fn roots(authority: CertificateDer<'static>) -> Result<Arc<RootCertStore>, PkiEr
     roots.add(authority)?;
     Ok(Arc::new(roots))
 }
+
+#[cfg(test)]
+mod tests {
+    use rcgen::{KeyPair, PublicKeyData};
+
+    use super::super::{AuthorityKeys, client_name, member_id};
+    use super::*;
+
+    #[test]
+    fn a_satellite_s_certificate_names_no_member_and_no_client() -> Result<(), PkiError> {
+        let authority = Authority::load(&AuthorityKeys::generate(1)?)?;
+        let key = KeyPair::generate()?.subject_public_key_info();
+        let chain = [authority.issue_to_satellite(&key, "n1", "dc", None)?.0.into()];
+        assert_eq!((member_id(Some(&chain)), client_name(&chain[0])), (None, None));
+        let certified = satellite(Some(&chain)).map(|it| (it.name, it.zone));
+        assert_eq!(certified, Some(("n1".into(), "dc".into())));
+        Ok(())
+    }
+}

@@ -32,7 +32,7 @@ pub use self::satellite::{Satellite, SatelliteSettings, SatelliteStatus};
 pub(crate) use self::session::{is_child, receive};
 pub use self::spool::DEFAULT_SPOOL_BYTES;
 pub use self::ticket::{Applicant, Pass, ticket};
-pub use self::uplink::Uplink;
+pub use self::uplink::{Reporter, Uplink};
 
 /// Why a parent did not take a node.
 #[derive(Debug, thiserror::Error)]

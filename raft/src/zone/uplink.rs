@@ -92,14 +92,19 @@ impl Uplink {
         }
     }
 
-    /// Hands reports in, and tells how many were refused. Updates must be taken meanwhile.
-    pub fn report(
-        &self,
-        reports: &[Report],
-    ) -> impl Future<Output = Result<u32, WriteError>> + use<> {
+    pub fn reporter(&self) -> Reporter {
+        Reporter(self.channel.clone())
+    }
+}
+
+/// The way up an [`Uplink`]. It works only while that takes its updates.
+pub struct Reporter(Channel);
+
+impl Reporter {
+    /// Hands reports in, and tells how many were refused.
+    pub async fn report(&self, reports: &[Report]) -> Result<u32, WriteError> {
         let encoded = reports.iter().map(|report| Bytes::from(report.encode())).collect();
-        let channel = self.channel.clone();
-        async move { channel.ask(Question::Reports(encoded)).await }
+        self.0.ask(Question::Reports(encoded)).await
     }
 }
 

@@ -1,5 +1,6 @@
 //! What is measured. Each row starts its own servers, so any can run alone.
 
+mod agents;
 mod endurance;
 mod failover;
 mod large;
@@ -34,6 +35,8 @@ pub enum Row {
     Growth,
     /// More requests than the cluster can take
     Overload,
+    /// What 500 agents cost the leader
+    Agents,
     /// Ten minutes at full load
     Endurance,
 }
@@ -51,6 +54,7 @@ impl Row {
             Self::Alone => requests::alone(bench).await,
             Self::Growth => large::growth(bench).await,
             Self::Overload => overload::run(bench).await,
+            Self::Agents => agents::run(bench).await,
             Self::Endurance => endurance::run(bench).await,
         }
     }

@@ -5,6 +5,7 @@ mod links;
 mod members;
 mod monitoring;
 mod nemesis;
+mod satellites;
 
 use anyhow::Result;
 use serde::Serialize;
@@ -55,6 +56,10 @@ pub enum Fault {
     PauseChecker,
     /// A downtime and an acknowledgement expire while all members are down
     ExpiryInOutage,
+    /// SIGKILL to the satellite
+    KillSatellite,
+    /// The satellite is cut off from all members, and is killed and restarted meanwhile
+    CutSatellite,
 }
 
 impl std::fmt::Display for Fault {
@@ -86,6 +91,8 @@ impl<T: Testbed> Nemesis<'_, T> {
             Fault::KillSender => self.kill_sender().await,
             Fault::PauseChecker => self.pause_checker().await,
             Fault::ExpiryInOutage => self.expiry_in_outage().await,
+            Fault::KillSatellite => self.kill_satellite().await,
+            Fault::CutSatellite => self.cut_satellite().await,
         }
     }
 }

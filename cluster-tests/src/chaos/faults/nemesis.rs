@@ -11,7 +11,7 @@ use crate::{
     Client, Link, Status,
     chaos::{
         stage::{Episode, Stage},
-        testbed::{Testbed, Wire},
+        testbed::{SATELLITE, Testbed, Wire},
         workloads::Workloads,
     },
     eventually,
@@ -40,7 +40,8 @@ impl<'a, T: Testbed> Nemesis<'a, T> {
 
     pub async fn found(&mut self) -> Result<()> {
         self.testbed.start(&self.members()).await?;
-        self.whole().await
+        self.whole().await?;
+        self.testbed.start(&[SATELLITE]).await
     }
 
     /// Brings every fault once in a shuffled order, and goes on so until `duration` is over.

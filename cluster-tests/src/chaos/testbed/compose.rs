@@ -13,7 +13,8 @@ use futures_util::future::try_join_all;
 use tempfile::TempDir;
 use tokio::process::Command;
 
-use super::{LOG_RETENTION_BYTES, SLOTS, Spool, Testbed, Wire, output_of};
+use super::{LOG_RETENTION_BYTES, NODES, SATELLITE, SATELLITE_NAME, Spool, Testbed, Wire};
+use super::{output_of, satellite_ticket};
 use crate::{
     ADMIN_PASSWORD, Client, PATIENCE, Port,
     harness::{cluster::fresh_log_folder, command::binary},
@@ -44,7 +45,7 @@ impl Compose {
             base_image: base_image.to_owned(),
             reads: reads.to_owned(),
             containers: Vec::new(),
-            ports: (0..SLOTS).map(|_| Port::reserve()).collect::<Result<_>>()?,
+            ports: (0..NODES).map(|_| Port::reserve()).collect::<Result<_>>()?,
             disturbed: BTreeSet::new(),
             spool: Spool::create(&folder.path().join("spool"), Path::new("/spool")).await?,
             folder,
@@ -74,7 +75,7 @@ impl Compose {
         }
         output_of(build.arg(".")).await?;
         self.compose(&["up", "--no-start", "--no-build"]).await?;
-        for node in 0..SLOTS {
+        for node in 0..NODES {
             let project = format!("label=com.docker.compose.project={}", self.project);
             let service = format!("label=com.docker.compose.service={}", self.name(node));
             self.containers
@@ -92,10 +93,12 @@ impl Compose {
             .args(["-f", "docker-compose.yml", "-f", "cluster-tests/chaos.compose.yml"])
             .args(arguments);
         for (node, port) in self.ports.iter().enumerate() {
-            command.env(format!("N{}_PORT", node + 1), port.address().port().to_string());
+            let name = self.name(node).to_uppercase();
+            command.env(format!("{name}_PORT"), port.address().port().to_string());
         }
         command
             .env("CHAOS_IMAGE", &self.project)
+            .env("CHAOS_TICKET", satellite_ticket())
             .env("CHAOS_SPOOL", self.folder.path().join("spool"));
         command.env("QUORATE_ADMIN_PASSWORD", ADMIN_PASSWORD).env("QUORATE_CLUSTER_TOKEN", "");
         command
@@ -121,7 +124,7 @@ impl Compose {
 
 impl Testbed for Compose {
     fn name(&self, node: usize) -> String {
-        format!("n{}", node + 1)
+        if node == SATELLITE { SATELLITE_NAME.to_owned() } else { format!("n{}", node + 1) }
     }
 
     fn client(&self, node: usize) -> Result<Client> {
@@ -186,7 +189,7 @@ impl Testbed for Compose {
     async fn disturb(&mut self, wires: &[Wire]) -> Result<()> {
         let format = "{{range .NetworkSettings.Networks}}{{.IPAddress}}{{end}}";
         let addresses =
-            self.on_each(&["inspect", "--format", format], &Vec::from_iter(0..SLOTS)).await?;
+            self.on_each(&["inspect", "--format", format], &Vec::from_iter(0..NODES)).await?;
         let mut scripts = BTreeMap::<usize, String>::new();
         for (node, line) in wires.iter().flat_map(|wire| rules(wire, &addresses)) {
             *scripts.entry(node).or_default() += &format!("{line}\n");

@@ -5,7 +5,9 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use nix::sys::signal::Signal;
 
-use super::{FOUNDERS, LOG_RETENTION_BYTES, SLOTS, Spool, Testbed, Wire};
+use super::{
+    FOUNDERS, LOG_RETENTION_BYTES, SATELLITE_NAME, SLOTS, Spool, Testbed, Wire, satellite_ticket,
+};
 use crate::{Client, Cluster};
 
 pub struct Local {
@@ -35,6 +37,8 @@ impl Local {
                 .set_env("DISK_SWITCHES", spool.switches(index))
                 .set_env("DISK_ROOT", data);
         }
+        let members = Vec::from_iter(0..SLOTS);
+        cluster.prepare_satellite_with(&satellite_ticket(), SATELLITE_NAME, "branch", &members)?;
         Ok(Self { cluster, spool })
     }
 }

@@ -20,6 +20,15 @@ use crate::{Client, Link};
 /// Nodes `0..FOUNDERS` are the cluster. The other slots are for faults that need five members.
 pub const FOUNDERS: usize = 3;
 pub const SLOTS: usize = 5;
+/// The one satellite comes after the members' slots.
+pub const SATELLITE: usize = SLOTS;
+pub const SATELLITE_NAME: &str = "sat1";
+pub const NODES: usize = SLOTS + 1;
+
+/// It follows from the `ticket_salt` of the site.
+fn satellite_ticket() -> String {
+    quorate_raft::ticket(SATELLITE_NAME, "salt-for-chaos")
+}
 
 /// So small that a fault can soon push a member's place out of the log.
 pub const LOG_RETENTION_BYTES: usize = 1 << 20;

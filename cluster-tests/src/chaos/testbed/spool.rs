@@ -32,11 +32,12 @@ impl DiskSwitch {
     }
 }
 
-const FILES: [(&str, &str); 5] = [
+const FILES: [(&str, &str); 6] = [
     ("disk.c", include_str!("disk.c")),
     ("main.conf", include_str!("../site/main.conf")),
     ("page.sh", include_str!("../site/page.sh")),
     ("probe.sh", include_str!("../site/probe.sh")),
+    ("count.sh", include_str!("../site/count.sh")),
     ("pages", ""),
 ];
 

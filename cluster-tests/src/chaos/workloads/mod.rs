@@ -10,6 +10,7 @@ mod registers;
 mod reminders;
 mod streams;
 mod transitions;
+mod zone;
 
 use std::path::Path;
 
@@ -19,6 +20,7 @@ use serde_json::{Value, json};
 
 pub use self::{
     registers::Registers, reminders::SERVICE as REMINDED_SERVICE, transitions::Transitions,
+    zone::HOST as ZONE_HOST,
 };
 use super::stage::Stage;
 
@@ -47,15 +49,25 @@ pub struct Workloads {
     checks: checks::Checks,
     downtimes: downtimes::Downtimes,
     streams: streams::Streams,
+    zone: zone::Zone,
 }
 
 impl Workloads {
     /// All of them, if `names` is empty.
     pub fn named(&self, names: &[String]) -> Result<Vec<&dyn Workload>> {
-        let Self { registers, transitions, ledger, deploys, reminders, checks, downtimes, streams } =
-            self;
-        let all: [&dyn Workload; 8] =
-            [registers, ledger, deploys, transitions, reminders, checks, downtimes, streams];
+        let Self {
+            registers,
+            transitions,
+            ledger,
+            deploys,
+            reminders,
+            checks,
+            downtimes,
+            streams,
+            zone,
+        } = self;
+        let all: [&dyn Workload; 9] =
+            [registers, ledger, deploys, transitions, reminders, checks, downtimes, streams, zone];
         let find = |name: &String| {
             let found = all.into_iter().find(|workload| workload.name() == name);
             found.with_context(|| format!("{name} is none of {:?}", all.map(Workload::name)))
