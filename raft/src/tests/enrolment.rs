@@ -62,7 +62,7 @@ async fn a_data_directory_keeps_its_name() -> Result<()> {
 #[tokio::test]
 async fn only_the_right_authority_cluster_and_key_get_an_answer() -> Result<()> {
     let rig = Rig::start(1).await?;
-    let (member, address) = (&rig.member(0).0, &rig.addresses()[0]);
+    let (member, address) = (rig.member(0).core(), &rig.addresses()[0]);
     let cluster_id = member.identity.charter.cluster_id;
     let call = async |authority: Authority, cluster_id, claimed_id: Option<u64>| {
         let key = KeyPair::generate()?;
@@ -104,7 +104,7 @@ async fn certificates_keep_to_their_role_and_a_members_is_renewed() -> Result<()
     let mut node = Node::new("n0")?;
     node.settings.tuning.certificate_lifetime = Duration::from_secs(3);
     node.start().await?;
-    let (member, address) = (&node.member().0, node.port.address.to_string());
+    let (member, address) = (node.member().core(), node.port.address.to_string());
     let presented = async || {
         let stream =
             member.peers.dial(member.id, &address, &member.peers.tls.raft_client).await.ok()?;
