@@ -84,12 +84,16 @@ impl<T: Testbed> Nemesis<'_, T> {
     }
 
     pub(super) async fn power_loss(&mut self) -> Result<()> {
-        let members = self.members();
+        let (members, spool) = (self.members(), &self.stage.spool);
         self.write_through(&members).await?;
+        // An answer given before its sync is at risk for a millisecond. This stretches that time.
+        members.iter().try_for_each(|node| spool.switch_on(*node, DiskSwitch::SyncHangs))?;
+        self.wait(0..800).await;
         self.kill(&members).await?;
-        members
-            .iter()
-            .try_for_each(|node| self.stage.spool.switch_on(*node, DiskSwitch::PowerLost))?;
+        for node in members {
+            spool.switch_off(node, DiskSwitch::SyncHangs)?;
+            spool.switch_on(node, DiskSwitch::PowerLost)?;
+        }
         self.start_with_a_straggler().await
     }
 }

@@ -2,6 +2,7 @@
  *
  *   full         writes under $DISK_ROOT fail with ENOSPC
  *   sync-fails   syncs there fail with EIO
+ *   sync-hangs   syncs there wait
  *   sync-lies    syncs there do nothing, as if the program had forgotten them
  *   power-lost   at the next start, before main(), all that was not synced is dropped
  *
@@ -77,6 +78,7 @@ static void note_entry(int folder, const char *name, int fd) { note(fd, SYNCED_E
 static int sync_and_note(int fd, int (*sync)(int)) {
     struct stat before;
     if (!is_ours(fd) || fstat(fd, &before) != 0) return sync(fd);
+    while (is_on("sync-hangs")) usleep(1000);
     if (is_on("sync-lies")) return 0;
     if (is_on("sync-fails")) return errno = EIO, -1;
     if (sync(fd) != 0) return -1;

@@ -17,6 +17,7 @@ use super::{SLOTS, output_of};
 pub enum DiskSwitch {
     Full,
     SyncFails,
+    SyncHangs,
     SyncLies,
     PowerLost,
 }
@@ -26,6 +27,7 @@ impl DiskSwitch {
         match self {
             Self::Full => "full",
             Self::SyncFails => "sync-fails",
+            Self::SyncHangs => "sync-hangs",
             Self::SyncLies => "sync-lies",
             Self::PowerLost => "power-lost",
         }

@@ -77,17 +77,18 @@ fn verdict(generation: u64, reply: &Reply) -> Result<bool> {
 }
 
 impl Deploys {
-    async fn upload(&self, stage: &Stage) {
+    async fn upload(&self, stage: &Stage) -> Option<bool> {
+        let generation = self.next.replace(self.next.get() + 1);
+        let files = json!({ "files": { "conf.d/hosts.conf": configuration(generation) } });
+        let send =
+            async |client: Client| client.post("/v1/config/stages/chaos?wait=1", files).await;
+        let read = |reply: &Reply| verdict(generation, reply);
+        self.uploads.record(stage.call(stage.any_member(), generation, send, read).await)
+    }
+
+    async fn keep_uploading(&self, stage: &Stage) {
         while stage.rest(500..4000).await {
-            let generation = self.next.replace(self.next.get() + 1);
-            let files = json!({ "files": { "conf.d/hosts.conf": configuration(generation) } });
-            let send =
-                async |client: Client| client.post("/v1/config/stages/chaos?wait=1", files).await;
-            self.uploads.push(
-                stage
-                    .call(stage.any_member(), generation, send, |reply| verdict(generation, reply))
-                    .await,
-            );
+            self.upload(stage).await;
         }
     }
 
@@ -99,14 +100,8 @@ impl Deploys {
                 let generation = result["attrs"]["vars"]["generation"].as_f64()? as u64;
                 Some(Host { name: result["name"].as_str()?.to_owned(), generation })
             };
-            generation_of(
-                &reply
-                    .results()?
-                    .iter()
-                    .map(host)
-                    .collect::<Option<_>>()
-                    .context("a malformed host")?,
-            )
+            let hosts: Option<_> = reply.results()?.iter().map(host).collect();
+            generation_of(&hosts.context("a malformed host")?)
         };
         self.reads.record(stage.call(stage.any_member(), (), send, read).await)
     }
@@ -143,11 +138,15 @@ impl Workload for Deploys {
                 any().post("/v1/config/packages/chaos", json!({})).await?.ok()
             })
             .await?;
-            tokio::join!(self.upload(stage), self.upload(stage), async {
+            tokio::join!(self.keep_uploading(stage), self.keep_uploading(stage), async {
                 while stage.rest(20..300).await {
                     self.read(stage).await;
                 }
             });
+            eventually("a last deploy goes live", || async {
+                self.upload(stage).await.filter(|accepted| *accepted).context("it did not")
+            })
+            .await?;
             eventually("every upload has a verdict", || all_stages_have_a_verdict(any())).await?;
             eventually("a last read", || async { self.read(stage).await.context("no answer") })
                 .await

@@ -31,26 +31,31 @@ pub struct Downtimes {
 }
 
 impl Downtimes {
-    async fn write(&self, stage: &Stage) {
-        let mut batch = 0;
-        while stage.rest(500..3000).await {
-            batch += 1;
-            let downtime = json!({
-                "type": "Service", "filter": r#"host.name == "rack""#, "author": "rack", "comment": batch.to_string(),
-                "start_time": stage.now(), "end_time": stage.now() + 86_400.0,
-            });
-            let send =
-                async |client: Client| client.post("/v1/actions/schedule-downtime", downtime).await;
-            self.schedules.push(stage.call(stage.any_member(), batch, send, success).await);
+    /// Schedules the next batch and removes those before it.
+    async fn replace_batch(&self, stage: &Stage) -> Option<()> {
+        let batch = self.schedules.entries().len() as u64;
+        let downtime = json!({
+            "type": "Service", "filter": r#"host.name == "rack""#,
+            "author": "rack", "comment": batch.to_string(),
+            "start_time": stage.now(), "end_time": stage.now() + 86_400.0,
+        });
+        let send =
+            async |client: Client| client.post("/v1/actions/schedule-downtime", downtime).await;
+        let scheduled =
+            self.schedules.record(stage.call(stage.any_member(), batch, send, success).await);
 
-            let filter =
-                format!(r#"downtime.author == "rack" && number(downtime.comment) < {batch}"#);
-            let older = json!({ "type": "Downtime", "filter": filter });
-            let send =
-                async |client: Client| client.post("/v1/actions/remove-downtime", older).await;
-            let none_or_removed =
-                |reply: &Reply| if reply.status == 404 { Ok(()) } else { success(reply) };
-            self.removals.push(stage.call(stage.any_member(), batch, send, none_or_removed).await);
+        let filter = format!(r#"downtime.author == "rack" && number(downtime.comment) < {batch}"#);
+        let older = json!({ "type": "Downtime", "filter": filter });
+        let send = async |client: Client| client.post("/v1/actions/remove-downtime", older).await;
+        let none_or_removed =
+            |reply: &Reply| if reply.status == 404 { Ok(()) } else { success(reply) };
+        self.removals.push(stage.call(stage.any_member(), batch, send, none_or_removed).await);
+        scheduled
+    }
+
+    async fn write(&self, stage: &Stage) {
+        while stage.rest(500..3000).await {
+            self.replace_batch(stage).await;
         }
     }
 
@@ -82,6 +87,10 @@ impl Workload for Downtimes {
                     self.read(stage).await;
                 }
             });
+            eventually("a last batch", || async {
+                self.replace_batch(stage).await.context("no answer")
+            })
+            .await?;
             eventually("a last read", || async { self.read(stage).await.context("no answer") })
                 .await
                 .map(drop)
@@ -116,13 +125,14 @@ fn check(
             batches.values().all(|count| *count == SERVICES),
             "a reader saw part of a batch: {read:?}"
         );
+        let ended_before = |call: &&Call<u64>| call.answer().is_some() && call.end < read.start;
         let started = removals.iter().filter(|removal| removal.start <= read.end);
-        let removable = started.map(|removal| removal.request).max().unwrap_or(0);
-        let promised = |call: &&Call<u64>| {
-            call.answer().is_some() && call.end < read.start && call.request >= removable
-        };
-        for schedule in schedules.iter().filter(promised) {
-            ensure!(batches.contains_key(&schedule.request), "{read:?} lacks {schedule:?}");
+        let maybe_removed = started.map(|removal| removal.request).max().unwrap_or(0);
+        let removed = removals.iter().rfind(ended_before).map_or(0, |removal| removal.request);
+        for schedule in schedules.iter().filter(ended_before) {
+            let (batch, is_listed) = (schedule.request, batches.contains_key(&schedule.request));
+            ensure!(is_listed || batch < maybe_removed, "{read:?} lacks {schedule:?}");
+            ensure!(!is_listed || batch >= removed, "{read:?} has the removed {schedule:?}");
         }
     }
     Ok(())
@@ -134,7 +144,7 @@ mod tests {
     use crate::chaos::history::Outcome::Answered;
 
     #[test]
-    fn a_partial_or_lost_batch_is_rejected() {
+    fn a_partial_lost_or_revived_batch_is_rejected() {
         let (schedules, removals) =
             ([Call::during(0, 1, 1, Answered(()))], [Call::during(10, 11, 2, Answered(()))]);
         let seen_at = |at, batches| {
@@ -143,5 +153,6 @@ mod tests {
         seen_at(5, Batches::from([(1, SERVICES)])).and(seen_at(20, Batches::new())).unwrap();
         assert!(seen_at(5, Batches::from([(1, SERVICES - 1)])).is_err());
         assert!(seen_at(5, Batches::new()).is_err());
+        assert!(seen_at(20, Batches::from([(1, SERVICES)])).is_err());
     }
 }

@@ -39,10 +39,11 @@ pub struct Registers {
 }
 
 impl Registers {
-    /// Writes the probe register through these nodes, until that succeeds.
+    /// Writes the probe register through these nodes in turn, until that succeeds.
     pub async fn write_probe(&self, stage: &Stage, nodes: &[usize]) -> Result<()> {
+        let turn = Cell::new(stage.below(nodes.len()));
         eventually("a write succeeds", || async {
-            let node = nodes[stage.below(nodes.len())];
+            let node = nodes[turn.replace(turn.get() + 1) % nodes.len()];
             let mut answer =
                 self.call(stage, node, PROBE, Request::Modify(self.fresh_value())).await;
             if answer == Some(Answer::Absent) {
