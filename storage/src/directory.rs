@@ -14,6 +14,8 @@ pub const FORMAT_VERSION: u32 = 1;
 pub(crate) const LOG_DIRECTORY: &str = "log";
 const STATE_PREFIX: &str = "state-";
 const FORMAT_FILE: &str = "format";
+/// Present from before a restore writes anything until all of it is on disk.
+const RESTORING_FILE: &str = "restoring";
 /// A file system of its own starts with this.
 const LOST_AND_FOUND: &str = "lost+found";
 const FORMAT_PREFIX: &str = "quorate ";
@@ -29,6 +31,31 @@ pub(crate) struct Directory {
 
 impl Directory {
     pub fn open(path: &Path) -> Result<Directory> {
+        Self::open_with(path, || {
+            // A member would take it for an empty one, and found a cluster that holds nothing.
+            if is_restoring(path) { Err(Error::Unrestored(path.to_owned())) } else { Ok(()) }
+        })
+    }
+
+    /// Opens a directory that is empty, or holds only what an unfinished restore has left. No
+    /// member can start on it before [`finish_restore`].
+    pub fn open_for_restore(path: &Path) -> Result<Directory> {
+        let refuse_occupied = || {
+            let is_occupied = is_formatted(path) && !is_restoring(path);
+            if is_occupied { Err(Error::Occupied(path.to_owned())) } else { Ok(()) }
+        };
+        refuse_occupied()?;
+        Self::open_with(path, || {
+            refuse_occupied()?;
+            let marker = path.join(RESTORING_FILE);
+            File::create(&marker).map_err(Error::io("create", &marker))?;
+            sync_directory(path)?;
+            remove_databases(path).map_err(Error::io("clear", path))
+        })
+    }
+
+    /// `prepare` runs under the lock, before the directory is formatted.
+    fn open_with(path: &Path, prepare: impl FnOnce() -> Result<()>) -> Result<Directory> {
         DirBuilder::new()
             .recursive(true)
             .mode(PRIVATE_DIRECTORY)
@@ -55,14 +82,16 @@ impl Directory {
         let mut text = Vec::new();
         let mut head = (&format).take(MAX_FORMAT_BYTES);
         head.read_to_end(&mut text).map_err(Error::io("read", &format_path))?;
+        if !text.is_empty() {
+            check_format(path, &text)?;
+        }
+        prepare()?;
         if text.is_empty() {
             writeln!(format, "{FORMAT_PREFIX}{FORMAT_VERSION}")
                 .and_then(|()| format.sync_all())
                 .map_err(Error::io("write", &format_path))?;
             sync_directory(path)?;
             sync_directory(&path.join(".."))?;
-        } else {
-            check_format(path, &text)?;
         }
         make_private(path)?;
         Ok(Directory { path: path.to_owned(), _lock: format })
@@ -112,8 +141,24 @@ pub(crate) fn is_formatted(path: &Path) -> bool {
     fs::metadata(path.join(FORMAT_FILE)).is_ok_and(|format| format.len() > 0)
 }
 
-/// Undoes the opening of a directory that was empty. The format file goes last.
+fn is_restoring(path: &Path) -> bool {
+    path.join(RESTORING_FILE).exists()
+}
+
+pub(crate) fn finish_restore(path: &Path) -> Result<()> {
+    let marker = path.join(RESTORING_FILE);
+    fs::remove_file(&marker).map_err(Error::io("remove", &marker))?;
+    sync_directory(path)
+}
+
+/// Undoes [`Directory::open_for_restore`]. The marker goes last.
 pub(crate) fn clear(path: &Path) -> io::Result<()> {
+    remove_databases(path)?;
+    fs::remove_file(path.join(FORMAT_FILE))?;
+    fs::remove_file(path.join(RESTORING_FILE))
+}
+
+fn remove_databases(path: &Path) -> io::Result<()> {
     for entry in fs::read_dir(path)? {
         let entry = entry?;
         let name = entry.file_name();
@@ -121,7 +166,7 @@ pub(crate) fn clear(path: &Path) -> io::Result<()> {
             fs::remove_dir_all(entry.path())?;
         }
     }
-    fs::remove_file(path.join(FORMAT_FILE))
+    Ok(())
 }
 
 fn check_format(path: &Path, text: &[u8]) -> Result<()> {
@@ -140,7 +185,7 @@ fn check_format(path: &Path, text: &[u8]) -> Result<()> {
 fn refuse_foreign_files(path: &Path) -> Result<()> {
     for entry in fs::read_dir(path).map_err(Error::io("list", path))? {
         let name = entry.map_err(Error::io("list", path))?.file_name();
-        if name != FORMAT_FILE && name != LOST_AND_FOUND {
+        if name != FORMAT_FILE && name != RESTORING_FILE && name != LOST_AND_FOUND {
             let entry = name.to_string_lossy().into_owned();
             return Err(Error::Foreign { path: path.to_owned(), entry });
         }

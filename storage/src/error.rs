@@ -23,6 +23,10 @@ pub enum Error {
     Foreign { path: PathBuf, entry: String },
     #[error("{} holds a member's data already; name an empty or new directory", .0.display())]
     Occupied(PathBuf),
+    #[error(
+        "the restore into {} did not finish; run it again, or empty the directory", .0.display()
+    )]
+    Unrestored(PathBuf),
     #[error("{} is missing; start on an empty data directory to join again", .0.display())]
     Incomplete(PathBuf),
     #[error("cannot {action} {}: {cause}", path.display())]

@@ -45,7 +45,10 @@ impl Store {
     ///
     /// A directory that is locked, from a newer version, or not ours is refused untouched.
     pub fn open(path: &Path) -> Result<Store> {
-        let directory = directory::Directory::open(path)?;
+        Self::in_directory(directory::Directory::open(path)?)
+    }
+
+    fn in_directory(directory: directory::Directory) -> Result<Store> {
         let database = Arc::new(local::LogDatabase::open(directory)?);
         let local = Local::new(database.clone());
         let state = State::open(database.clone())?;

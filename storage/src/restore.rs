@@ -3,9 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::{Error, Incoming, Result, Store, Summary, Verifier, directory};
+use crate::directory::{self, Directory};
+use crate::{Incoming, Result, Store, Summary, Verifier};
 
-/// A restore in progress. Unless it finishes, the directory is left as it was found.
+/// A restore in progress. If it fails, the directory is left empty. If its process is killed, the
+/// directory is good for nothing but another restore.
 pub struct Restore {
     verifier: Verifier,
     incoming: Incoming,
@@ -32,12 +34,10 @@ impl Drop for Undo {
 
 impl Restore {
     pub fn begin(path: &Path) -> Result<Restore> {
-        if Store::exists(path) {
-            return Err(Error::Occupied(path.to_owned()));
-        }
         let mut undo = Undo { path: None, existed: path.exists() };
-        let store = Store::open(path)?;
+        let directory = Directory::open_for_restore(path)?;
         undo.path = Some(path.to_owned());
+        let store = Store::in_directory(directory)?;
         Ok(Restore { verifier: Verifier::default(), incoming: store.state.receive()?, store, undo })
     }
 
@@ -49,7 +49,7 @@ impl Restore {
     pub fn finish(mut self) -> Result<Summary> {
         let summary = self.verifier.finish()?;
         self.store.state.install(self.incoming.finish()?)?;
-        self.undo.path = None;
+        self.undo.path.take().as_deref().map_or(Ok(()), directory::finish_restore)?;
         Ok(summary)
     }
 }

@@ -22,6 +22,12 @@ fn fresh() -> (TempDir, Store) {
 
 /// What a killed process would leave of `folder`: its files, and nothing that is only in memory.
 fn after_crash(folder: &TempDir) -> (TempDir, Store) {
+    let image = crash_image(folder);
+    let store = Store::open(image.path()).unwrap();
+    (image, store)
+}
+
+fn crash_image(folder: &TempDir) -> TempDir {
     fn copy(from: &Path, to: &Path) {
         fs::create_dir_all(to).unwrap();
         for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
@@ -36,8 +42,7 @@ fn after_crash(folder: &TempDir) -> (TempDir, Store) {
     }
     let image = tempfile::tempdir().unwrap();
     copy(folder.path(), image.path());
-    let store = Store::open(image.path()).unwrap();
-    (image, store)
+    image
 }
 
 fn names_in(folder: &Path) -> Vec<String> {

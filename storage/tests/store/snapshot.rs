@@ -4,7 +4,9 @@ use quorate_storage::Direction::OldestFirst;
 use quorate_storage::{Error, Received, Restore, Result, Store};
 
 use crate::state::{blob, history_at, times};
-use crate::{after_crash, applied, apply, assert_holds, fresh, names_in, write_record};
+use crate::{
+    after_crash, applied, apply, assert_holds, crash_image, fresh, names_in, write_record,
+};
 
 const BLOB_BYTES: usize = 100 << 10;
 
@@ -127,4 +129,21 @@ fn a_restore_fills_an_empty_directory_or_changes_nothing() {
     assert_eq!((summary.revision, summary.digest), (world.revision(), world.digest()));
     assert!(matches!(restore(&pieces), Err(Error::Occupied(_))));
     assert_holds(&Store::open(&target).unwrap(), &world);
+}
+
+#[test]
+fn a_killed_restore_starts_no_member_and_can_be_run_again() {
+    let (pieces, world) = sample();
+    let folder = tempfile::tempdir().unwrap();
+    let mut running = Restore::begin(folder.path()).unwrap();
+    running.feed(&pieces[..3].concat()).unwrap();
+    assert!(matches!(Restore::begin(folder.path()), Err(Error::Locked(_))));
+
+    let killed = crash_image(&folder);
+
+    assert!(matches!(Store::open(killed.path()), Err(Error::Unrestored(_))));
+    let mut again = Restore::begin(killed.path()).unwrap();
+    again.feed(&pieces.concat()).unwrap();
+    again.finish().unwrap();
+    assert_holds(&Store::open(killed.path()).unwrap(), &world);
 }
