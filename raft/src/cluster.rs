@@ -79,6 +79,7 @@ impl Cluster {
             let tend = Children::tend(cluster.clone());
             member.application.spawn(member.stopping.clone().run_until_cancelled_owned(tend));
             door.open(&member);
+            enrol::warn_of_unused_peers(&member);
             Ok(cluster)
         });
         let started = started.await.unwrap_or_else(|panic| Err(Stopped::internal(panic).into()));

@@ -20,6 +20,7 @@ pub(crate) use self::identity::Identity;
 pub use self::identity::recover;
 use self::search::{Found, Search};
 use crate::charter::{CLUSTER_VERSION, Charter, NodeId, Roster, Seat};
+use crate::member::Member;
 use crate::peer::listener;
 use crate::pki::{self, AuthorityKeys};
 use crate::replica::{ApplyError, Metadata};
@@ -90,6 +91,18 @@ pub(crate) async fn enrol(
     };
     let identity = on_disk(store, move |store| identity.plant(store).map(|()| identity)).await?;
     Ok(Enrolled { id, key, identity, address })
+}
+
+/// A node that was first started without peers is a cluster for good. Given peers later, it goes
+/// on taking writes that they never see, and would look healthy.
+pub(crate) fn warn_of_unused_peers(member: &Member) {
+    let names_others = member.settings.peers.iter().any(|peer| *peer != member.seat.address);
+    if names_others && member.roster().seats.len() == 1 {
+        tracing::warn!(
+            "this member does not join its --peers, as its data directory holds a cluster of one; \
+             they can join it, or it can join them from an empty data directory"
+        );
+    }
 }
 
 async fn on_disk<T: Send + 'static>(

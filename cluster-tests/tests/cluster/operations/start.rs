@@ -89,6 +89,11 @@ async fn a_data_directory_is_for_one_process_and_one_name() -> Result<()> {
     cluster.stop(0).await?;
     let said = refusal(cluster.dir(), &["--data-dir", "n0", "--name", "other"]).await?;
     assert_mentions(&said, "belongs to the member \"n0\"");
+    assert!(!cluster.node(0).log().contains("does not join its --peers"));
+
+    let other = Port::reserve()?;
+    cluster.node_mut(0).set_env("QUORATE_PEERS", other.address().to_string());
     assert!(cluster.restart(0).await?.host("kept").await?.is_some());
+    assert_mentions(&cluster.node(0).log(), "does not join its --peers");
     Ok(())
 }
