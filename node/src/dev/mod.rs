@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use futures_util::future::{join_all, try_join_all};
+use quorate_storage::Store;
 use tokio::process::Command;
 use tokio_util::sync::CancellationToken;
 
@@ -53,6 +54,14 @@ pub async fn run(arguments: DevArgs) -> Result<()> {
     let api_ports = claim("--port", arguments.port, arguments.nodes)?;
     let peer_ports = claim("--peer-port", arguments.peer_port, arguments.nodes)?;
     let site = Site::open(arguments.data_dir.as_deref())?;
+    let kept = (1..).take_while(|number| Store::exists(&site.path.join(format!("n{number}"))));
+    let kept = kept.count();
+    ensure!(
+        usize::from(arguments.nodes) > kept / 2,
+        "{} holds a cluster of {kept}, in which --nodes {} is no quorum",
+        site.path.display(),
+        arguments.nodes
+    );
     let config = arguments.config.map_or_else(|| site.example(), Ok)?;
     let password = site.secret(ADMIN_PASSWORD, "admin-password")?;
     let token = site.secret(CLUSTER_TOKEN, "cluster-token")?;

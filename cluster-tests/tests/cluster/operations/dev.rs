@@ -99,5 +99,13 @@ async fn dev_says_why_it_cannot_start() -> Result<()> {
         &dev().args(["0", "--config", "absent.conf"]).run().await?.failure()?,
         "absent.conf",
     );
+
+    let site = tempfile::tempdir()?;
+    for member in ["n1", "n2", "n3"].map(|name| site.path().join(name)) {
+        fs::create_dir(&member)?;
+        fs::write(member.join("format"), "quorate 1\n")?;
+    }
+    let too_few = dev().args(["0", "--nodes", "1", "--data-dir"]).arg(site.path());
+    assert_mentions(&too_few.run().await?.failure()?, "--nodes 1 is no quorum");
     Ok(())
 }
