@@ -78,7 +78,7 @@ pub struct PeerArgs {
     /// Read the join secret from this file instead of QUORATE_CLUSTER_TOKEN
     #[arg(long, env = "QUORATE_CLUSTER_TOKEN_FILE", value_name = "FILE")]
     cluster_token_file: Option<PathBuf>,
-    /// How long a leader may be silent before it is replaced [default: 1500ms]
+    /// How long a leader may be silent before it is replaced [default: 2s]
     #[arg(long, env = "QUORATE_ELECTION_TIMEOUT", value_name = "TIME", value_parser = parse_duration)]
     election_timeout: Option<Duration>,
     /// How much log to keep for members that are behind [default: 64MiB]
