@@ -40,6 +40,22 @@ pub fn encode_into<T: Serialize + ?Sized>(bytes: &mut Vec<u8>, version: u8, valu
         .expect("our types have known lengths, and a vector takes every write");
 }
 
+/// The size to hold against a limit before `value`, which was encoded as `encoded`, is replicated.
+///
+/// Decoding counts each number and length at its full width, so bytes that are far below
+/// [`MAX_DECODED_BYTES`] can be unreadable. Where that is possible, this is what decoding counts.
+pub fn weight<T: Serialize + ?Sized>(value: &T, encoded: &[u8]) -> usize {
+    let could_be_unreadable = encoded.len() > MAX_DECODED_BYTES / size_of::<u128>();
+    if could_be_unreadable { full_width_size(value) } else { encoded.len() }
+}
+
+fn full_width_size<T: Serialize + ?Sized>(value: &T) -> usize {
+    let mut size = bincode::enc::write::SizeWriter::default();
+    let counted =
+        bincode::serde::encode_into_writer(value, &mut size, CONFIG.with_fixed_int_encoding());
+    counted.map_or(usize::MAX, |()| size.bytes_written)
+}
+
 /// Decodes what [`encode`] wrote with the same `version`.
 pub fn decode<T: DeserializeOwned>(version: u8, bytes: &[u8]) -> Result<T, DecodeError> {
     let (&found, body) = bytes.split_first().ok_or_else(|| damaged("it is empty"))?;
@@ -65,6 +81,21 @@ mod tests {
         let bytes = [1, 251, 44, 1, 2, b'a', b'b', 1, 1];
         assert_eq!(encode(1, &value), bytes);
         assert_eq!(decode::<(u32, String, Option<bool>)>(1, &bytes).unwrap(), value);
+    }
+
+    #[test]
+    fn the_full_width_is_what_decoding_counts() {
+        fn fits<const LIMIT: usize>(bytes: &[u8]) -> bool {
+            let config = CONFIG.with_limit::<LIMIT>();
+            bincode::serde::borrow_decode_from_slice::<Vec<Result<String, ()>>, _>(bytes, config)
+                .is_ok()
+        }
+        let value = vec![Ok::<_, ()>(String::new()); 100];
+        let encoded = encode(1, &value);
+
+        assert_eq!((weight(&value, &encoded), full_width_size(&value)), (202, 1208));
+        assert!(fits::<1208>(&encoded[1..]));
+        assert!(!fits::<1207>(&encoded[1..]));
     }
 
     #[test]

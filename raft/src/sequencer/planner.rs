@@ -184,7 +184,8 @@ impl Planner {
             Ok(planned) => planned,
             Err(_) => return job.finish(Err(WriteError::Internal("the rule panicked".to_owned()))),
         };
-        let size = oversize.or(planned.as_ref().map(|(_, encoded, _)| encoded.len()));
+        let weight = planned.as_ref().map(|(_, encoded, change)| codec::weight(change, encoded));
+        let size = oversize.or(weight);
         if let Some(bytes) = size.filter(|bytes| *bytes > MAX_CHANGE_BYTES) {
             return job.finish(Err(WriteError::TooLarge { bytes, limit: MAX_CHANGE_BYTES }));
         }
