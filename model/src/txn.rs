@@ -4,12 +4,16 @@ use std::borrow::Borrow;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use crate::event::Event;
 use crate::world::row_hash;
 use crate::{BlobId, BlobWrite, Change, HistoryEntry, Stored, Str, Timestamp, World, Write, codec};
+
+/// Few encoded records are larger.
+const RECORD_BYTES: usize = 1 << 10;
+const BLOCK_BYTES: usize = 64 << 10;
 
 /// What a rule may know of the outside.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,6 +34,7 @@ pub struct Txn {
     actor: Option<Str>,
     /// The size of the records, blobs and history in `change`.
     bytes: usize,
+    block: BytesMut,
 }
 
 impl Txn {
@@ -37,7 +42,8 @@ impl Txn {
     pub const MAX_BYTES: usize = 768 << 20;
 
     pub fn new(world: World, context: Context) -> Self {
-        Self { world, change: Change::default(), context, draws: 0, actor: None, bytes: 0 }
+        let (change, block) = Default::default();
+        Self { world, change, context, draws: 0, actor: None, bytes: 0, block }
     }
 
     pub fn world(&self) -> &World {
@@ -95,19 +101,30 @@ impl Txn {
             self.world.sketch(Arc::clone(&record));
             return record;
         }
-        // One buffer holds the key and then the value.
-        let mut bytes = Vec::with_capacity(256);
+        let mut bytes = Vec::with_capacity(RECORD_BYTES);
         codec::encode_into(&mut bytes, T::TAG, &key);
         let key_length = bytes.len();
         codec::encode_into(&mut bytes, T::VERSION, &record);
-        self.bytes += bytes.len();
-        let mut key = Bytes::from(bytes);
+        let mut key = self.keep(bytes);
         let value = key.split_off(key_length);
 
         let record = Arc::new(record.share());
         self.world.insert(Arc::clone(&record), row_hash(&key, &value));
         self.change.writes.push(Write { key, value: Some(value) });
         record
+    }
+
+    /// A large change packs its records into blocks, which take a third less memory.
+    fn keep(&mut self, bytes: Vec<u8>) -> Bytes {
+        self.bytes += bytes.len();
+        if self.bytes < BLOCK_BYTES || bytes.len() > RECORD_BYTES {
+            return bytes.into();
+        }
+        if self.block.capacity() < bytes.len() {
+            self.block = BytesMut::with_capacity(BLOCK_BYTES);
+        }
+        self.block.extend_from_slice(&bytes);
+        self.block.split().freeze()
     }
 
     /// Removes a record, and returns it if it was there.

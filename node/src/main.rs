@@ -5,6 +5,7 @@ mod config;
 mod console;
 mod deploy;
 mod dev;
+mod memory;
 mod operate;
 mod secrets;
 mod serve;
@@ -73,12 +74,11 @@ impl Command {
 }
 
 fn main() -> ExitCode {
-    // Huge pages round each thread's heap up, which costs a member tens of megabytes. A system
-    // that refuses this only uses more memory.
-    #[cfg(target_os = "linux")]
-    nix::sys::prctl::set_thp_disable(true).ok();
+    memory::avoid_huge_pages();
     let command = Cli::parse().command;
-    if !matches!(command, Command::Serve(_)) {
+    if matches!(command, Command::Serve(_)) {
+        memory::tune_allocators();
+    } else {
         signals::end_quietly_on_closed_output();
     }
     match run(command) {

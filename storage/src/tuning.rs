@@ -3,7 +3,7 @@
 use rocksdb::{BlockBasedOptions, Cache, DBCompressionType, LogLevel, Options, ReadOptions};
 
 const MIB: usize = 1 << 20;
-const WRITE_BUFFER_BYTES: usize = 8 * MIB;
+pub(crate) const WRITE_BUFFER_BYTES: usize = 8 * MIB;
 const BLOCK_CACHE_BYTES: usize = 2 * MIB;
 const MAX_WAL_BYTES: u64 = 32 * MIB as u64;
 

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant, SystemTime};
 use bytes::Bytes;
 use openraft::errors::ClientWriteError;
 use openraft::raft::ClientWriteResult;
-use quorate_model::{Context, Timestamp, Txn, World, codec};
+use quorate_model::{Change, Context, Timestamp, Txn, World, Write, codec};
 use tokio::runtime::Handle;
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -177,7 +177,7 @@ impl Planner {
             let succeeded = job.run(&mut txn);
             oversize = txn.oversize().filter(|_| succeeded);
             let (world, change) = (succeeded && oversize.is_none()).then(|| txn.finish())?;
-            (!change.is_empty()).then(|| (world, codec::encode(CHANGE_FORMAT, &change), change))
+            (!change.is_empty()).then(|| (world, encode(&change), change))
         }));
         self.outlets.metrics.rule_seconds.observe(began.elapsed().as_secs_f64());
         let planned = match planned {
@@ -264,6 +264,14 @@ impl Planner {
             self.sequencer.close();
         }
     }
+}
+
+/// Room is made beforehand, as growing would copy a large change several times.
+fn encode(change: &Change) -> Vec<u8> {
+    let size = |write: &Write| write.key.len() + write.value.as_ref().map_or(0, Bytes::len);
+    let mut encoded = Vec::with_capacity(2 * change.writes.iter().map(size).sum::<usize>());
+    codec::encode_into(&mut encoded, CHANGE_FORMAT, change);
+    encoded
 }
 
 impl Group {

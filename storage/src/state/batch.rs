@@ -10,6 +10,7 @@ use super::keys::{after_chunks, chunk_key};
 use super::{Applied, ChunkId, HistoryPosition, Space};
 use crate::Result;
 use crate::encoding::encode;
+use crate::tuning::WRITE_BUFFER_BYTES;
 
 /// Changes to the state that take effect together, in the order in which they were added.
 pub struct Batch {
@@ -52,7 +53,10 @@ impl Batch {
     /// Writes to memory only, so it blocks only when the disk has fallen far behind.
     pub fn commit(mut self, applied: &Applied) -> Result<()> {
         self.writes.put(APPLIED, encode(applied));
-        self.generation.write(self.writes)
+        let overfills = self.writes.size_in_bytes() > WRITE_BUFFER_BYTES;
+        self.generation.write(self.writes)?;
+        // RocksDB would notice only at the next write, and hold the memory until then.
+        if overfills { self.generation.start_sync() } else { Ok(()) }
     }
 
     fn set_all<'a>(

@@ -95,8 +95,18 @@ impl Generation {
     }
 
     pub fn sync(&self) -> Result<()> {
+        self.flush(true)
+    }
+
+    pub fn start_sync(&self) -> Result<()> {
+        self.flush(false)
+    }
+
+    fn flush(&self, wait: bool) -> Result<()> {
         let families: Vec<_> = family_names().map(|name| self.named_family(name)).collect();
-        Ok(self.db.flush_cfs_opt(&families, &FlushOptions::default())?)
+        let mut options = FlushOptions::default();
+        options.set_wait(wait);
+        Ok(self.db.flush_cfs_opt(&families, &options)?)
     }
 }
 
