@@ -1,8 +1,7 @@
 //! Writes attributes as JSON straight from the records.
 
 use quorate_dsl::Json;
-use serde::ser::SerializeMap;
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use super::View;
 use crate::schema::Field;
@@ -11,7 +10,27 @@ use crate::{Object, ObjectType};
 /// The attributes to show for one type, resolved once for a whole listing.
 #[derive(Clone, Debug)]
 pub struct Selection {
-    fields: Vec<&'static Field>,
+    columns: Vec<Column>,
+}
+
+/// Most of a listing is names and defaults, so those are encoded only once.
+#[derive(Clone, Debug)]
+struct Column {
+    field: &'static Field,
+    /// `"name":default`
+    entry: Vec<u8>,
+    value_at: usize,
+}
+
+impl Column {
+    fn new(field: &'static Field) -> Self {
+        let mut entry = Vec::new();
+        push_json(&mut entry, field.name);
+        entry.push(b':');
+        let value_at = entry.len();
+        push_json(&mut entry, &Json(&field.default));
+        Self { field, entry, value_at }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,24 +58,32 @@ impl Selection {
         fields.retain(|field| !field.is_hidden() && !field.is_link());
         fields.sort_by_key(|field| field.name);
         fields.dedup_by_key(|field| field.name);
-        Self { fields }
+        Self { columns: fields.into_iter().map(Column::new).collect() }
     }
 }
 
-/// The selected attributes of one object; see [`View::attributes`].
-pub struct Attributes<'a> {
-    pub(super) view: View<'a>,
-    pub(super) object: &'a Object,
-    pub(super) selection: &'a Selection,
-}
-
-impl Serialize for Attributes<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let reader = self.view.reader(self.object);
-        let mut map = serializer.serialize_map(Some(self.selection.fields.len()))?;
-        for field in &self.selection.fields {
-            map.serialize_entry(field.name, &Json(&*reader.borrow(field)))?;
+impl View<'_> {
+    /// Adds a map of the selected attributes to `json`. `selection` must be for the object's type.
+    pub fn push_attributes(self, json: &mut Vec<u8>, object: &Object, selection: &Selection) {
+        let reader = self.reader(object);
+        json.push(b'{');
+        for (position, Column { field, entry, value_at }) in selection.columns.iter().enumerate() {
+            if position > 0 {
+                json.push(b',');
+            }
+            let value = reader.borrow(field);
+            if *value == field.default {
+                json.extend_from_slice(entry);
+            } else {
+                json.extend_from_slice(&entry[..*value_at]);
+                push_json(json, &Json(&*value));
+            }
         }
-        map.end()
+        json.push(b'}');
     }
+}
+
+/// Adds a value whose maps have text for keys.
+pub fn push_json(json: &mut Vec<u8>, value: &(impl Serialize + ?Sized)) {
+    serde_json::to_writer(json, value).expect("all keys are text, and a vector takes every write");
 }

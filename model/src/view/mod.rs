@@ -7,7 +7,7 @@ mod tests;
 
 use std::sync::Arc;
 
-pub use json::{Attributes, Selection, UnknownAttribute};
+pub use json::{Selection, UnknownAttribute, push_json};
 pub use reader::Reader;
 
 use crate::inventory::Global;
@@ -48,11 +48,6 @@ impl<'a> View<'a> {
     /// The object to which a join leads; see [`crate::ObjectType::join`].
     pub fn join(self, object: &Object, field: &Field) -> Option<&'a Arc<Object>> {
         self.world.object(&schema::join_target(object, field)?)
-    }
-
-    /// Serializes as a map of the selected attributes. `selection` must be for the object's type.
-    pub fn attributes(self, object: &'a Object, selection: &'a Selection) -> Attributes<'a> {
-        Attributes { view: self, object, selection }
     }
 }
 

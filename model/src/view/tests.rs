@@ -19,7 +19,9 @@ const MORNING: Timestamp = Timestamp(1_800_000_000_000_000);
 
 fn shown(site: &Site, kind: ObjectType, name: &str, selection: &Selection) -> Value {
     let object = site.world.find(kind, name).unwrap();
-    serde_json::to_value(View::new(&site.world, MORNING).attributes(object, selection)).unwrap()
+    let mut json = Vec::new();
+    View::new(&site.world, MORNING).push_attributes(&mut json, object, selection);
+    serde_json::from_slice(&json).unwrap()
 }
 
 #[test]

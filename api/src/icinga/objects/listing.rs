@@ -84,8 +84,7 @@ impl Listing {
             if self.encoded > 0 {
                 chunk.push(b',');
             }
-            serde_json::to_writer(&mut chunk, &self.shape.entry(view, rights.as_ref(), object))
-                .expect("all keys are text, and a vector takes every write");
+            self.shape.push_entry(&mut chunk, view, rights.as_ref(), object);
             self.encoded += 1;
             if chunk.len() >= CHUNK_BYTES {
                 break;

@@ -1,12 +1,11 @@
 //! What a query shows of each object: `attrs`, `joins`, `all_joins` and `meta`.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use quorate_dsl::Json;
 use quorate_model::query::Rights;
 use quorate_model::schema::Field;
-use quorate_model::view::{Attributes, Selection, View};
+use quorate_model::view::{Selection, View, push_json};
 use quorate_model::{Data, Object, ObjectType, Str};
 use serde::Serialize;
 
@@ -23,16 +22,6 @@ struct Join {
     name: &'static str,
     field: &'static Field,
     attrs: Arc<Selection>,
-}
-
-/// One element of `results`.
-#[derive(Serialize)]
-pub(super) struct Entry<'a> {
-    attrs: Attributes<'a>,
-    joins: BTreeMap<&'static str, Attributes<'a>>,
-    meta: Meta<'a>,
-    name: &'a str,
-    r#type: &'static str,
 }
 
 #[derive(Serialize)]
@@ -89,18 +78,29 @@ impl Shape {
         self.used_by || !self.joins.is_empty()
     }
 
-    /// Other objects are left out unless `rights` reach them.
-    pub fn entry<'a>(
-        &'a self,
+    /// Adds one element of `results`. Other objects are left out unless `rights` reach them.
+    pub fn push_entry<'a>(
+        &self,
+        json: &mut Vec<u8>,
         view: View<'a>,
         rights: Option<&Rights>,
         object: &'a Object,
-    ) -> Entry<'a> {
+    ) {
         let readable = |other: &&Arc<Object>| rights.is_some_and(|rights| rights.may_read(other));
-        let joins = self.joins.iter().filter_map(|join| {
-            let joined = view.join(object, join.field).filter(readable)?;
-            Some((join.name, view.attributes(joined, &join.attrs)))
-        });
+        json.extend_from_slice(br#"{"attrs":"#);
+        view.push_attributes(json, object, &self.attrs);
+        json.extend_from_slice(br#","joins":{"#);
+        let joined = |join: &Join| view.join(object, join.field).filter(readable);
+        let joins = self.joins.iter().filter_map(|join| Some((join, joined(join)?)));
+        for (position, (join, joined)) in joins.enumerate() {
+            if position > 0 {
+                json.push(b',');
+            }
+            push_json(json, join.name);
+            json.push(b':');
+            view.push_attributes(json, joined, &join.attrs);
+        }
+
         let used_by = || {
             let referrers =
                 view.world.referrers(&object.key).filter_map(|key| view.world.object(key));
@@ -110,16 +110,17 @@ impl Shape {
             };
             referrers.filter(readable).map(referrer).collect()
         };
-        Entry {
-            attrs: view.attributes(object, &self.attrs),
-            joins: joins.collect(),
-            meta: Meta {
-                location: self.location.then(|| Json(object.attr("source_location"))),
-                used_by: self.used_by.then(used_by),
-            },
-            name: object.name(),
-            r#type: object.kind().name(),
-        }
+        let meta = Meta {
+            location: self.location.then(|| Json(object.attr("source_location"))),
+            used_by: self.used_by.then(used_by),
+        };
+        json.extend_from_slice(br#"},"meta":"#);
+        push_json(json, &meta);
+        json.extend_from_slice(br#","name":"#);
+        push_json(json, object.name().as_str());
+        json.extend_from_slice(br#","type":"#);
+        push_json(json, object.kind().name());
+        json.push(b'}');
     }
 }
 
@@ -140,6 +141,7 @@ fn joins(kind: ObjectType, asked: &[Str], all_joins: bool) -> Result<Vec<Join>, 
             joins.push(Join { name, field, attrs: some(joined, &attributes)? });
         }
     }
+    joins.sort_by_key(|join| join.name);
     Ok(joins)
 }
 
