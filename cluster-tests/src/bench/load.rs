@@ -65,7 +65,8 @@ impl Load {
 impl fmt::Display for Load {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { per_second, p50, p99, cpu, .. } = self;
-        write!(f, "{per_second:.0}/s, p50 {p50:.1?}, p99 {p99:.1?}, {cpu:.0?} of CPU each")
+        let cpu = cpu.as_micros();
+        write!(f, "{per_second:.0}/s, p50 {p50:.1?}, p99 {p99:.1?}, {cpu} µs of CPU each")
     }
 }
 

@@ -18,9 +18,9 @@ const CALM_MILLISECONDS: std::ops::Range<u64> = 1000..1500;
 
 pub(super) async fn run(bench: &mut Bench) -> Result<()> {
     let ours = bench.on_quorate(3, &Site::USUAL.config(), quorate).await?;
-    bench.report.figure("Quorate", format!("{ours:.0?}"));
+    bench.report.figure("Quorate", format!("{ours:.2?}"));
     let theirs = if bench.options.no_peers { None } else { Some(etcd().await?) };
-    let theirs = theirs.inspect(|times| bench.report.figure("etcd", format!("{times:.0?}")));
+    let theirs = theirs.inspect(|times| bench.report.figure("etcd", format!("{times:.2?}")));
     let middle = |times| median(times).as_secs_f64() * 1e3;
     let etcd = ("etcd", theirs.map(middle));
     bench.report.compare("Failover, median", " ms", middle(ours), etcd, Goal::Lower(2.0));

@@ -35,7 +35,7 @@ pub(super) async fn run(bench: &mut Bench) -> Result<()> {
         bench.on_icinga(&config, async |server| watch(server, tally, duration).await).await?;
     for (name, runs) in [("Quorate", Some(&ours)), ("Icinga", theirs.as_ref())] {
         if let Some(Runs { per_second, cpu }) = runs {
-            let figure = format!("{per_second:.0}/s, {cpu:.0?} of CPU each with the plugin's");
+            let figure = format!("{per_second:.0}/s, {cpu:.2?} of CPU each with the plugin's");
             bench.report.figure(name, figure);
         }
     }
