@@ -56,14 +56,16 @@ pub fn next_deadline(world: &World) -> Option<Timestamp> {
 pub fn fire_due(txn: &mut Txn) -> usize {
     for fired in 0..MAX_DEADLINES_PER_TRANSACTION {
         let next = Area::indexes(txn).deadlines.get_min();
-        let Some((_, key)) = next.filter(|(at, _)| *at <= txn.now()).cloned() else { return fired };
+        let Some((at, key)) = next.filter(|(at, _)| *at <= txn.now()).cloned() else {
+            return fired;
+        };
         txn.delete::<Timer>(&key);
-        fire(txn, &key);
+        fire(txn, &key, at);
     }
     MAX_DEADLINES_PER_TRANSACTION
 }
 
-fn fire(txn: &mut Txn, key: &ObjectKey) {
+fn fire(txn: &mut Txn, key: &ObjectKey, deadline: Timestamp) {
     if key.kind == ObjectType::IcingaApplication {
         return notification::review(txn);
     }
@@ -73,7 +75,7 @@ fn fire(txn: &mut Txn, key: &ObjectKey) {
             acknowledgement::wake(txn, &object);
             notification::settle(txn, &object, notification::Cause::Circumstances);
         }
-        ObjectType::Notification => notification::wake(txn, &object),
+        ObjectType::Notification => notification::wake(txn, &object, deadline),
         ObjectType::Comment => comment::wake(txn, &object),
         ObjectType::Downtime => downtime::wake(txn, &object),
         ObjectType::ScheduledDowntime => recurring::wake(txn, &object),

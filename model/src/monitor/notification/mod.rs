@@ -69,7 +69,9 @@ pub(super) enum Cause {
     HardChange,
     VolatileResult,
     Result,
-    /// Anything but a result: a deadline, the end of a downtime, a change of configuration.
+    /// The notification's own deadline, which may be long past after an outage.
+    Deadline(Timestamp),
+    /// Anything else: the end of a downtime, a change of configuration.
     Circumstances,
 }
 
@@ -108,12 +110,12 @@ pub fn delay(txn: &mut Txn, owner: &Object, until: Timestamp) {
     });
 }
 
-pub(super) fn wake(txn: &mut Txn, notification: &Object) {
+pub(super) fn wake(txn: &mut Txn, notification: &Object, deadline: Timestamp) {
     let Some(owner) = index::owner_of(txn, notification) else { return };
     // After an outage this deadline may come before that of a downtime which is now in effect.
     super::downtime::catch_up(txn, &owner);
     let state = state_of(txn, &owner);
-    Round::run(txn, &owner, &state, notification, |round| round.settle(Cause::Circumstances));
+    Round::run(txn, &owner, &state, notification, |round| round.settle(Cause::Deadline(deadline)));
 }
 
 /// A notification that is new or changed may owe something for a problem that exists already.

@@ -98,10 +98,13 @@ impl Round<'_> {
         };
         let earliest = self.escalation("begin").unwrap_or(now).max(self.progress.delayed_until);
         let due = due.map(|due| due.max(earliest).max(now));
-        // A result may come late, as from a spool. Those whose turn passed meanwhile still hear.
-        let is_fresh = cause == Cause::HardChange && earliest <= now;
-        let is_waived = |end: &Timestamp| is_fresh && *end > self.state.last_hard_state_change;
-        let latest = self.escalation("end").filter(|end| !is_waived(end));
+        // What was due inside the window is sent, even if its result or its deadline comes late.
+        let was_in_time = |end: Timestamp| match cause {
+            Cause::HardChange => end > self.state.last_hard_state_change,
+            Cause::Deadline(deadline) => deadline <= end,
+            _ => false,
+        };
+        let latest = self.escalation("end").filter(|end| due != Some(now) || !was_in_time(*end));
         at(due.filter(|due| latest.is_none_or(|latest| *due <= latest)), Kind::Problem, audience)
     }
 
@@ -117,7 +120,8 @@ impl Round<'_> {
             !reachability::is_reachable(self.txn, self.owner, Purpose::Notifications, now);
         let was_held = std::mem::replace(&mut self.progress.behind_dependency, is_held);
         // The parent is back, but the problem on record dates from before that.
-        let is_stale = was_held && cause == Cause::Circumstances && self.state.has_problem();
+        let is_unprompted = matches!(cause, Cause::Circumstances | Cause::Deadline(_));
+        let is_stale = was_held && is_unprompted && self.state.has_problem();
         if is_stale && !is_held {
             results::hasten(self.txn, self.owner);
         }

@@ -167,3 +167,13 @@ fn a_problem_that_is_reported_after_the_end_of_an_escalation_is_still_sent_once(
     site.run_until(2.0 * HOUR);
     site.expect(&[PROBLEM]);
 }
+
+#[test]
+fn an_escalation_whose_window_passed_in_an_outage_is_sent_once() {
+    let escalation = json!({ "interval": 60, "times": { "begin": 100, "end": 200 } });
+    let mut site = Site::new(json!({}), escalation);
+    site.report("h!s", &[2]);
+    site.return_at(HOUR);
+    site.expect(&[PROBLEM]);
+    assert_eq!(next_deadline(&site.world), None);
+}
