@@ -6,7 +6,7 @@ use std::sync::Arc;
 use quorate_dsl::Diagnostic;
 
 use super::round::{build_requests, standing_request};
-use super::{Compiled, Findings, PasswordMemo, builder};
+use super::{Compiled, Findings, PasswordMemo, builder, check_relations};
 use crate::packages::Difference;
 use crate::{Context, Dict, MadeBy, Object, ObjectKey, ObjectType, Str, Txn, World};
 use crate::{inventory, schema};
@@ -80,6 +80,7 @@ impl Plan {
         let missing =
             [deploy.difference.removed.clone(), Vec::from_iter(meanwhile.deleted)].concat();
         deploy.settle_references(missing);
+        deploy.check_modified_relations();
         let Deploy { difference, findings, .. } = deploy;
         if findings.has_errors() { Err(findings) } else { Ok(difference) }
     }
@@ -170,6 +171,17 @@ impl Deploy<'_> {
                 self.findings.add(Diagnostic::error(message));
                 self.findings.extend(findings);
             }
+        }
+    }
+
+    /// The compile saw dependencies and zones as configured. As modified, they may form a cycle.
+    fn check_modified_relations(&mut self) {
+        let all =
+            self.txn.objects(ObjectType::Dependency).chain(self.txn.objects(ObjectType::Zone));
+        let modified: Vec<_> = all.filter(|it| it.modification.is_some()).cloned().collect();
+        for fault in check_relations(self.txn, &modified) {
+            self.findings
+                .add(fault.with_note("it runs through an attribute that was modified", None));
         }
     }
 

@@ -7,7 +7,8 @@ use super::{Refusal, remove};
 use crate::{MadeBy, Object, ObjectKey, Txn};
 
 /// Deletes an object that the API created. With `cascade`, all that depends on it goes too, unless
-/// a file declares it: that would only come back, broken, at the next deploy. Returns what went.
+/// a file declares it, or the host that a rule made it for: that would only come back, broken, at
+/// the next deploy. Returns what went.
 pub fn delete(txn: &mut Txn, key: &ObjectKey, cascade: bool) -> Result<Vec<Arc<Object>>, Refusal> {
     let configured = |object: &Object| Refusal::Configured {
         key: object.key.clone(),
@@ -29,8 +30,13 @@ pub fn delete(txn: &mut Txn, key: &ObjectKey, cascade: bool) -> Result<Vec<Arc<O
         doomed.extend(users.filter_map(|user| txn.object(user)).cloned());
         next += 1;
     }
-    if let Some(declared) = doomed.iter().find(|object| object.origin.made_by == MadeBy::Statement)
-    {
+    let is_declared = |object: &Arc<Object>| match (&object.origin.made_by, &object.parent) {
+        (MadeBy::Rule, Some(parent)) => {
+            txn.object(&parent.host_key()).is_some_and(|it| it.origin.made_by == MadeBy::Statement)
+        }
+        (made_by, _) => *made_by == MadeBy::Statement,
+    };
+    if let Some(declared) = doomed.iter().find(|object| is_declared(object)) {
         let cause = format!("{key} is used by an object that must stay. {}", configured(declared));
         return Err(Refusal::Invalid(vec![cause]));
     }

@@ -102,3 +102,25 @@ fn what_an_object_named_only_before_it_was_modified_can_go() {
     site.deploy(RULES).unwrap();
     assert_eq!(site.attr(Host, "a", "check_command"), r#""new""#);
 }
+
+#[test]
+fn a_cascade_leaves_what_a_rule_made_for_a_declared_host() {
+    let mut site = Site::with("");
+    site.create(CheckCommand, "made", r#"{"command": ["true"]}"#).unwrap();
+    let config = r#"object Host "a" { import "plain" }
+        apply Service "s" { check_command = "made"; assign where true }"#;
+    site.deploy(config).unwrap();
+    let refusal = site.delete(CheckCommand, "made", true).unwrap_err().to_string();
+    assert!(refusal.contains("'a!s'"), "{refusal}");
+}
+
+#[test]
+fn a_deploy_cannot_close_a_cycle_with_a_modified_dependency() {
+    let config = r#"for (name in ["a", "b", "c"]) { object Host name { import "plain" } }
+        object Dependency "d" { child_host_name = "a"; parent_host_name = "c" }"#;
+    let back = r#"object Dependency "e" { child_host_name = "b"; parent_host_name = "a" }"#;
+    let mut site = Site::with(config);
+    site.modify(Dependency, "a!d", r#"{"parent_host_name": "b"}"#).unwrap();
+    let log = site.deploy(&format!("{config}\n{back}")).unwrap_err();
+    assert!(log.contains("dependency cycle"), "{log}");
+}
