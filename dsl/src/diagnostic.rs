@@ -106,6 +106,11 @@ impl Diagnostic {
         let help = self.help.iter().map(|help| Level::HELP.message(help));
         Renderer::plain().render(&[group.elements(notes).elements(help)])
     }
+
+    /// As [`Diagnostic::render`], with the place and no excerpt.
+    pub fn render_unquoted(self) -> String {
+        Self { code: None, ..self }.render(|_| None)
+    }
 }
 
 impl fmt::Display for Diagnostic {

@@ -146,3 +146,23 @@ async fn a_restart_takes_new_files_and_never_leaves_the_member_down() -> Result<
     assert!(cluster.exit_status(0)?.is_none());
     Ok(())
 }
+
+#[tokio::test]
+async fn no_log_quotes_the_main_file_to_those_who_may_not_read_it() -> Result<()> {
+    let config = r#"object IdoMysqlConnection "ido" { password = "hunter2" }
+        object ApiUser "reader" { password = "secret"; permissions = [ "config/query" ] }"#;
+    let cluster = Cluster::builder(1).config(config).start().await?;
+    let admin = cluster.client(0);
+    admin.post("/v1/config/packages/p", json!({})).await?.ok()?;
+    let upload = json!({ "files": { "conf.d/empty.conf": "" }, "wait": true });
+    let reply = admin.post("/v1/config/stages/p", upload).await?.text;
+    assert!(reply.contains("main.conf:1") && !reply.contains("hunter2"), "{reply}");
+
+    let packages = admin.get("/v1/config/packages").await?.results()?;
+    let stage = packages[1]["active-stage"].as_str().context("no stage")?;
+    let log = format!("/v1/config/files/_etc/{stage}/startup.log");
+    let admin = admin.header("Accept", "*/*");
+    assert!(admin.get(&log).await?.text.contains("hunter2"));
+    assert!(!admin.login("reader", "secret").get(&log).await?.text.contains("hunter2"));
+    Ok(())
+}

@@ -23,6 +23,7 @@ pub struct Findings {
     left_out: usize,
     log: Vec<String>,
     sources: HashMap<Str, Str>,
+    hides_machine_files: bool,
 }
 
 impl Findings {
@@ -67,6 +68,11 @@ impl Findings {
 
     pub(super) fn add_source(&mut self, path: Str, text: Str) {
         self.sources.insert(path, text);
+    }
+
+    /// Leaves out the excerpts of files that came from a machine. Their places are still named.
+    pub fn hide_machine_files(&mut self) {
+        self.hides_machine_files = true;
     }
 
     /// Adds the problems of `other`, which concern the same files.
@@ -120,7 +126,14 @@ impl fmt::Display for Findings {
             if *repeats > 0 {
                 diagnostic = diagnostic.with_note(format!("and {repeats} more like it"), None);
             }
-            writeln!(f, "{}\n", diagnostic.render(|path| self.sources.get(path).cloned()))?;
+            let is_on_machine =
+                diagnostic.location.as_ref().is_some_and(|at| at.path.starts_with('/'));
+            let text = if self.hides_machine_files && is_on_machine {
+                diagnostic.render_unquoted()
+            } else {
+                diagnostic.render(|path| self.sources.get(path).cloned())
+            };
+            writeln!(f, "{text}\n")?;
         }
         if self.left_out > 0 {
             writeln!(

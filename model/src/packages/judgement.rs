@@ -3,7 +3,7 @@
 use super::queue::{conclude, next_deployment};
 use super::{Action, Deployment, Difference, Mode, Report, Tally};
 use crate::compile::{Compiled, Findings, PasswordMemo, Plan};
-use crate::{Context, Txn, World, history};
+use crate::{Context, ETC_PACKAGE, Txn, World, history};
 
 /// All that can be known of a deployment before its transaction.
 pub struct Judgement {
@@ -27,13 +27,17 @@ impl Judgement {
     /// `compiled` must have come from `base` and the stages of `deployment`.
     pub fn new(
         deployment: &Deployment,
-        compiled: Compiled,
+        mut compiled: Compiled,
         base: &World,
         memo: &mut PasswordMemo,
         context: Context,
     ) -> Self {
         let settled =
             |(tally, report)| Self { id: deployment.id, outcome: Outcome::Settled(tally, report) };
+        // The main files hold passwords, and more users may read another package's log than them.
+        if deployment.action.package() != Some(&ETC_PACKAGE) {
+            compiled.findings.hide_machine_files();
+        }
         if compiled.findings.has_errors() {
             return settled(refused(&compiled.findings));
         }

@@ -49,6 +49,10 @@ pub(super) async fn fetch(call: Call) -> Result<Response, Failure> {
     let reading = call.read().await?;
     let stage = find(&call, &reading)?;
     let path = call.path_from(5)?.unwrap_or_default();
+    // The main files hold passwords, and their log quotes them. Icinga never serves either.
+    if stage.key.package == ETC_PACKAGE && path != STATUS {
+        reading.caller.grant(MODIFY)?;
+    }
     let content = match (path.as_str(), &stage.verdict) {
         (STATUS, Some(verdict)) => Bytes::from(if verdict.accepted { "0" } else { "1" }),
         (LOG, Some(verdict)) => {
@@ -56,10 +60,6 @@ pub(super) async fn fetch(call: Call) -> Result<Response, Failure> {
             report.map_err(Failure::internal)?.log.into()
         }
         (path, _) => {
-            // The main files hold the passwords of API users, and Icinga never serves them.
-            if stage.key.package == ETC_PACKAGE {
-                reading.caller.grant(MODIFY)?;
-            }
             let pieces = stage.files.get(path).or_else(|| stage.files.get(&*format!("/{path}")));
             let pieces = pieces.ok_or_else(|| Failure::not_found("Path not found."))?;
             read_blobs(call.api(), pieces.clone()).await?
