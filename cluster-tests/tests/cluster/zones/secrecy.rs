@@ -61,9 +61,9 @@ fn all_bytes(folder: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Every elliptic-curve private key in PKCS #8 form.
+/// The start of every P-384 private key in PKCS #8 form.
 fn private_keys(bytes: &[u8]) -> Vec<Vec<u8>> {
-    let keys = bytes.windows(37).filter_map(|it| it.strip_prefix(&[2, 1, 1, 4, 32]));
+    let keys = bytes.windows(37).filter_map(|it| it.strip_prefix(&[2, 1, 1, 4, 48]));
     keys.map(<[u8]>::to_vec).collect()
 }
 
