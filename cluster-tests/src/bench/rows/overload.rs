@@ -8,7 +8,8 @@ use crate::Cluster;
 use crate::bench::{Bench, load::Load, server::Server, site::Site, wire::Connection, work::Work};
 
 const SITE: Site = Site::USUAL;
-const WRITERS: usize = 6000;
+/// More than may wait for the sequencer, and fewer than may connect.
+const WRITERS: usize = 9900;
 
 pub(super) async fn run(bench: &Bench) -> Result<()> {
     let measure = async |cluster: &mut Cluster| {
