@@ -67,9 +67,11 @@ fn a_delivery_that_always_fails_lets_others_pass_and_is_never_given_up() {
             site.finish("n1", &delivery, outcome);
         }
     }
-    site.run_until(1000.0 * HOUR);
-    let last = site.claim("n1");
-    site.finish("n1", &last[0], Err("too long".into()));
+    for hour in 990..=1000 {
+        site.run_until(f64::from(hour) * HOUR);
+        let last = site.claim("n1");
+        site.finish("n1", &last[0], Err("too long".into()));
+    }
     let retry = at(1000.0 * HOUR + MAX_BACKOFF_SECONDS.1);
     assert_eq!(outbox::next_due(&site.world, "n2"), Some(retry));
 
