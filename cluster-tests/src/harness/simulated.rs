@@ -9,11 +9,11 @@ use quorate_model::{
     monitor::Run,
     zones::{CheckReport, Report},
 };
-use quorate_raft::{Applicant, Reporter};
+use quorate_raft::{Applicant, Rebuff, Reporter};
 use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::poll::PATIENCE;
+use super::poll::{PATIENCE, eventually};
 
 /// What the node has been sent so far.
 #[derive(Default)]
@@ -34,8 +34,9 @@ impl SimulatedNode {
     /// Enrols, connects, and waits for the first update.
     pub async fn start(name: &str, zone: &str, parent: SocketAddr, ticket: &str) -> Result<Self> {
         let parent = parent.to_string();
-        let pass = Applicant::new(name, zone)?.enrol(&parent, ticket).await?;
-        let mut uplink = pass.connect(&parent).await?;
+        let applicant = Applicant::new(name, zone)?;
+        let pass = unless_denied(|| applicant.enrol(&parent, ticket)).await?;
+        let mut uplink = unless_denied(|| pass.connect(&parent)).await?;
         let reporter = uplink.reporter();
         let first = Received { bytes: codec::encode(1, &pass), ..Received::default() };
         let (sender, received) = watch::channel(first);
@@ -91,4 +92,18 @@ impl SimulatedNode {
         };
         Ok(self.reporter.report(&objects.iter().map(result).collect::<Vec<_>>()).await?)
     }
+}
+
+/// Tries again, as a real node does, while the parent is merely busy.
+async fn unless_denied<T, F>(attempt: impl Fn() -> F) -> Result<T>
+where
+    F: Future<Output = Result<T, Rebuff>>,
+{
+    let answer = eventually("the parent answers", || async {
+        match attempt().await {
+            Err(Rebuff::Io(error)) => Err(anyhow::Error::from(error)),
+            answer => Ok(answer),
+        }
+    });
+    Ok(answer.await??)
 }

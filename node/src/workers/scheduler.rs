@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use quorate_model::{ObjectKey, World};
 use quorate_model::exec::{CommandLine, Task, parse_output};
 use quorate_model::monitor::Run;
 use quorate_model::zones::{CheckReport, Report};
+use quorate_model::{ObjectKey, World};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
