@@ -44,7 +44,7 @@ impl Load {
             }
             anyhow::Ok(())
         };
-        let workers: FuturesUnordered<_> = connections.into_iter().map(|each| work(each)).collect();
+        let workers: FuturesUnordered<_> = connections.into_iter().map(&work).collect();
         workers.try_collect::<()>().await?;
         let (elapsed, cpu) = (start.elapsed(), server.cpu().saturating_sub(cpu_before));
 

@@ -55,7 +55,7 @@ impl Plan {
 
     /// Carries the plan out on a World that may have moved on since `base`, though not by a deploy.
     /// After an error, undo the transaction.
-    pub fn apply(&self, txn: &mut Txn) -> Result<Difference, Findings> {
+    pub fn apply(&self, txn: &mut Txn) -> Result<Difference, Box<Findings>> {
         let meanwhile = Meanwhile::between(&self.base, txn);
         let mut deploy =
             Deploy { txn, difference: Difference::default(), findings: Findings::default() };
@@ -82,7 +82,7 @@ impl Plan {
         deploy.settle_references(missing);
         deploy.check_modified_relations();
         let Deploy { difference, findings, .. } = deploy;
-        if findings.has_errors() { Err(findings) } else { Ok(difference) }
+        if findings.has_errors() { Err(findings.into()) } else { Ok(difference) }
     }
 }
 
@@ -169,7 +169,7 @@ impl Deploy<'_> {
             Err(findings) => {
                 let message = "This would orphan an object that the API created during the deploy.";
                 self.findings.add(Diagnostic::error(message));
-                self.findings.extend(findings);
+                self.findings.extend(*findings);
             }
         }
     }

@@ -99,7 +99,7 @@ pub(crate) fn build_requests(
     world: &World,
     requests: Vec<(ObjectKey, Request)>,
     context: Context,
-) -> Result<Vec<Arc<Object>>, Findings> {
+) -> Result<Vec<Arc<Object>>, Box<Findings>> {
     let live = world.get::<Package>(&ETC_PACKAGE).and_then(|package| package.live.as_ref());
     let stage = live.and_then(|name| world.get::<Stage>(&StageKey::new(ETC_PACKAGE, name)));
     let units = stage.and_then(|stage| stage.main.as_ref()).map(Unit::answers_of);
@@ -109,7 +109,7 @@ pub(crate) fn build_requests(
     rounds.build(requests.into_iter().map(|(key, request)| Order::Request(key, request)).collect());
     let objects = rounds.finish();
     let findings = session.findings.into_inner();
-    if findings.has_errors() { Err(findings) } else { Ok(objects) }
+    if findings.has_errors() { Err(findings.into()) } else { Ok(objects) }
 }
 
 struct Rounds<'a> {
@@ -223,7 +223,7 @@ fn application() -> Arc<Object> {
         Origin { package: ETC_PACKAGE, location, templates: vec![], made_by: MadeBy::Statement };
     Arc::new(Object {
         key: ObjectKey::new(ObjectType::IcingaApplication, schema::APPLICATION_NAME),
-        short_name: schema::APPLICATION_NAME.into(),
+        short_name: schema::APPLICATION_NAME,
         parent: None,
         incarnation: 0,
         origin: Arc::new(origin),

@@ -37,8 +37,8 @@ impl Refusal {
     }
 }
 
-impl From<Findings> for Refusal {
-    fn from(findings: Findings) -> Self {
+impl From<Box<Findings>> for Refusal {
+    fn from(findings: Box<Findings>) -> Self {
         Self::Invalid(findings.error_lines())
     }
 }

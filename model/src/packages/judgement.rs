@@ -70,14 +70,14 @@ impl Judgement {
 
 fn verdict(
     action: &Action,
-    applied: Result<Difference, Findings>,
+    applied: Result<Difference, Box<Findings>>,
     warnings: &Findings,
 ) -> (Option<Tally>, Report) {
     let difference = match applied {
         Ok(difference) => difference,
         Err(errors) => {
             let mut findings = warnings.clone();
-            findings.extend(errors);
+            findings.extend(*errors);
             return refused(&findings);
         }
     };

@@ -66,7 +66,8 @@ fn writes_made_during_the_compile_survive_and_get_the_new_rules() {
 #[test]
 fn a_deploy_that_would_orphan_an_object_is_refused_and_names_it() {
     let uses_old = r#"{"check_command": "old"}"#;
-    let writes: [(&dyn Fn(&mut Site), &str); 3] = [
+    type Write<'a> = &'a dyn Fn(&mut Site);
+    let writes: [(Write, &str); 3] = [
         (&|site| drop(site.create(Host, "x", uses_old).unwrap()), "Host 'x'"),
         (&|site| drop(site.create(Service, "dropped!x", "{}").unwrap()), "Service 'dropped!x'"),
         (&|site| drop(site.modify(Host, "kept", uses_old).unwrap()), "Host 'kept'"),

@@ -48,7 +48,7 @@ fn take(txn: &mut Txn, member: Str, step: Step) -> Result<Reply, PackageError> {
         Step::Content(batch) => packages::store_batch(txn, batch),
         Step::Record(fingerprint) => packages::record_submission(txn, member, fingerprint),
         Step::Reload if packages::needs_reload(txn) => {
-            drop(packages::enqueue(txn, Action::Reload)?)
+            packages::enqueue(txn, Action::Reload)?;
         }
         Step::Reload => {}
     }
