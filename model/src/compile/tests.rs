@@ -27,7 +27,7 @@ fn templates_rules_and_groups_build_on_one_another() {
         object ServiceGroup "disks" { assign where service.vars.limit > 80 }
         object HostGroup "racked" { assign where host.vars.rack }
         object Host "copy" { import "db"; vars.rack = null; vars.disks = null }
-        object Host "db" { import "plain"; vars = { rack = name.len(), disks = { root = 90, srv = 70, tmp = 1 } } }
+        object Host "db" { import "plain"; vars.rack = name.len(); vars.disks = { root = 90, srv = 70, tmp = 1 } }
         object NotificationCommand "mail" { command = "true" }
         template User "all" default { email = name + "@example.org" }
         object User "ann" { }
