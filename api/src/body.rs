@@ -61,9 +61,13 @@ impl Allowance {
 
     fn admit(&self, body: &mut Received, length: usize, max_bytes: usize) -> Result<(), Failure> {
         if length > max_bytes {
+            let limit = match max_bytes % (1 << 20) {
+                0 => format!("{} MiB", max_bytes >> 20),
+                _ => format!("{max_bytes} bytes"),
+            };
             return Err(Failure::new(
                 StatusCode::PAYLOAD_TOO_LARGE,
-                format!("The request body is over the limit of {} MiB.", max_bytes >> 20),
+                format!("The request body is over the limit of {limit}."),
             ));
         }
         let held = body.share.as_ref().map_or(0, OwnedSemaphorePermit::num_permits);

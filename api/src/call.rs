@@ -1,5 +1,6 @@
 //! A request from a known caller, and the ways in which it reads and writes.
 
+use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -7,29 +8,22 @@ use axum::body::Body;
 use axum::extract::{FromRequest, Request};
 use http::header::{ACCEPT, EXPECT};
 use http::request::Parts;
-use http::{HeaderMap, HeaderName};
 use quorate_model::access::{Caller, Proof};
 use quorate_model::query::{Selection, Targets};
-use quorate_model::{Object, ObjectType, Str, Txn, World};
-use quorate_raft::{Unavailable, WriteError};
+use quorate_model::{Object, ObjectType, Txn, World};
 
-use crate::body::{self, MAX_BODY_BYTES, Received, SMALL_BODY_BYTES};
-use crate::front::Exchange;
+use crate::body::{self, MAX_BODY_BYTES, SMALL_BODY_BYTES};
 use crate::login::{Credentials, Tried};
-use crate::{Api, Failure, Params, now, params};
+use crate::{Api, Failure, Params, Visit, now};
 
-const CONSISTENCY: HeaderName = HeaderName::from_static("x-quorate-consistency");
-
-/// The extractor of every route behind a login. It must be a handler's last argument.
+/// The extractor of the routes behind Icinga's login. It must be a handler's last argument. Other
+/// faces get theirs from [`Visit::log_in`], and it has no `params`.
 pub struct Call {
-    api: Api,
-    head: Parts,
-    exchange: Arc<Exchange>,
+    visit: Visit,
     credentials: Credentials,
     proof: Proof,
     /// As of the login.
     local: Reading,
-    body: Received,
     params: Params,
 }
 
@@ -50,27 +44,13 @@ impl FromRequest<Api> for Upload {
     type Rejection = Failure;
 
     async fn from_request(request: Request, api: &Api) -> Result<Self, Failure> {
-        let (mut head, body) = request.into_parts();
-        let exchange: Arc<Exchange> = head.extensions.remove().unwrap_or_default();
-        let credentials = Credentials::new(&head.headers, exchange.certified_name.clone());
-        let login = log_in(api, &head, &credentials).await;
-        match login.and_then(|login| check_accept(&head).map(|()| login)) {
-            Ok((proof, local)) => {
-                exchange.revision.store(local.world.revision(), Relaxed);
-                let (api, params) = (api.clone(), Params::default());
-                let call = Call {
-                    api,
-                    head,
-                    exchange,
-                    credentials,
-                    proof,
-                    local,
-                    body: Received::default(),
-                    params,
-                };
-                Ok(Self { call, body })
-            }
+        let (visit, body) = Visit::begin(request, api);
+        let credentials = Credentials::new(visit.headers(), visit.exchange.certified_name.clone());
+        let login = visit.identify(&credentials).await;
+        match login.and_then(|login| check_accept(&visit.head).map(|()| login)) {
+            Ok(login) => Ok(Self { call: Call::new(visit, credentials, login), body }),
             Err(failure) => {
+                let Visit { head, exchange, .. } = visit;
                 let skipped = !head.headers.contains_key(EXPECT) && body::skip(body).await;
                 exchange.must_close.store(!skipped, Relaxed);
                 Err(failure)
@@ -112,14 +92,26 @@ impl Upload {
 
     async fn read_body(self, max_bytes: usize) -> Result<Call, Failure> {
         let Self { mut call, body } = self;
-        let received = call.api.0.bodies.receive(body, max_bytes).await;
-        call.exchange.must_close.store(received.is_err(), Relaxed);
-        call.body = received?;
+        call.visit.read_body(body, max_bytes).await?;
         Ok(call)
     }
 }
 
+impl Deref for Call {
+    type Target = Visit;
+
+    fn deref(&self) -> &Visit {
+        &self.visit
+    }
+}
+
 impl Call {
+    pub(crate) fn new(visit: Visit, credentials: Credentials, login: (Proof, Reading)) -> Self {
+        let (proof, local) = login;
+        visit.exchange.revision.store(local.world.revision(), Relaxed);
+        Self { visit, credentials, proof, local, params: Params::default() }
+    }
+
     async fn parse(mut self) -> Result<Self, Failure> {
         let (uri, body) = (self.head.uri.clone(), self.body.bytes.clone());
         let small = body.len() <= SMALL_BODY_BYTES;
@@ -130,37 +122,13 @@ impl Call {
         Ok(self)
     }
 
-    pub fn api(&self) -> &Api {
-        &self.api
-    }
-
     pub fn params(&self) -> &Params {
         &self.params
-    }
-
-    pub fn headers(&self) -> &HeaderMap {
-        &self.head.headers
     }
 
     /// For a response that outlasts one World, and checks the caller again in later ones.
     pub fn proof(&self) -> &Proof {
         &self.proof
-    }
-
-    /// As it came, with its escapes.
-    pub fn path(&self) -> &str {
-        self.head.uri.path()
-    }
-
-    /// The decoded path from its segment number `first` on, if it is that long. In
-    /// `/v1/objects/hosts/a%20b`, `path_from(3)` is `a b`.
-    pub fn path_from(&self, first: usize) -> Result<Option<Str>, Failure> {
-        self.path().splitn(first + 2, '/').nth(first + 1).map(params::decode).transpose()
-    }
-
-    /// One decoded segment of the path, counted from 0.
-    pub fn segment(&self, index: usize) -> Result<Option<Str>, Failure> {
-        self.path().split('/').nth(index + 1).map(params::decode).transpose()
     }
 
     /// This member's own World, for what must answer without a quorum. It may be stale.
@@ -170,47 +138,17 @@ impl Call {
 
     /// The World to answer from: one with every answered write, unless local reads were chosen.
     pub async fn read(&self) -> Result<Reading, Failure> {
-        if reads_locally(&self.api, self.headers())? {
-            Ok(self.local.clone())
-        } else {
-            self.read_confirmed().await
-        }
+        if self.reads_locally()? { Ok(self.local.clone()) } else { self.read_confirmed().await }
     }
 
     /// A World with every answered write, whatever the caller chose.
     pub async fn read_confirmed(&self) -> Result<Reading, Failure> {
-        let world = match self.api.cluster().read().await {
-            // Only a GET: what else reads may go on to act on this member, as a shutdown does.
-            Err(Unavailable::CutOff) if self.head.method.is_safe() => {
-                return Err(self.forward().await);
-            }
-            other => other?,
-        };
-        self.exchange.revision.store(world.revision(), Relaxed);
+        let world = self.confirmed_world().await?;
         let caller = match self.proof.caller(&world) {
             Some(caller) => caller,
             None => self.log_in_again(&world).await?.1,
         };
         Ok(Reading { world, caller })
-    }
-
-    /// Returns only on the leader. Elsewhere the leader runs the whole request, and its response
-    /// comes back as the error. [`Call::write`] does this by itself; call it before slow work.
-    pub async fn lead(&self) -> Result<(), Failure> {
-        if self.api.cluster().is_leader() { Ok(()) } else { Err(self.forward().await) }
-    }
-
-    /// Has the leader run the whole request. Nothing of it may have taken effect yet.
-    pub async fn forward(&self) -> Failure {
-        if self.exchange.forwarded {
-            return Failure::answered(quorate_raft::not_leader_response());
-        }
-        let mut request = http::Request::new(self.body.bytes.clone());
-        *request.method_mut() = self.head.method.clone();
-        *request.uri_mut() =
-            self.head.uri.path_and_query().cloned().map(Into::into).unwrap_or_default();
-        *request.headers_mut() = self.exchange.forwarded_headers(self.headers());
-        self.api.cluster().forward(request).await.map_or_else(Failure::from, Failure::answered)
     }
 
     /// Runs `rule` as one transaction on the leader, with the caller's rights as of then. If it
@@ -236,12 +174,7 @@ impl Call {
                 txn.set_actor(caller.name().clone());
                 rule(txn, &caller).map_err(Stop::Failed)
             };
-            let written = match self.api.cluster().write(guarded).await {
-                Err(WriteError::NotLeader) => return Err(self.forward().await),
-                other => other?,
-            };
-            self.exchange.revision.store(written.revision, Relaxed);
-            match written.value {
+            match self.transact(guarded).await? {
                 Ok(value) => return Ok(value),
                 Err(Stop::Failed(failure)) => return Err(failure),
                 Err(Stop::Outdated(unused, world)) => {
@@ -285,37 +218,6 @@ impl Call {
         let passwords = &self.api.0.passwords;
         let login = passwords.identify(world, &self.credentials, &mut Tried::default()).await?;
         login.ok_or_else(Failure::unauthorized)
-    }
-}
-
-async fn log_in(
-    api: &Api,
-    head: &Parts,
-    credentials: &Credentials,
-) -> Result<(Proof, Reading), Failure> {
-    if credentials.is_empty() {
-        return Err(Failure::unauthorized());
-    }
-    let mut tried = Tried::default();
-    let mut world = api.cluster().local();
-    let mut login = api.0.passwords.identify(&world, credentials, &mut tried).await?;
-    if login.is_none() && !(head.method.is_safe() && reads_locally(api, &head.headers)?) {
-        // The user or the password may be newer than this member's World.
-        world = api.cluster().read().await?;
-        login = api.0.passwords.identify(&world, credentials, &mut tried).await?;
-    }
-    let (proof, caller) = login.ok_or_else(Failure::unauthorized)?;
-    Ok((proof, Reading { world, caller }))
-}
-
-fn reads_locally(api: &Api, headers: &HeaderMap) -> Result<bool, Failure> {
-    match headers.get(CONSISTENCY).map(|value| value.as_bytes()) {
-        None => Ok(api.0.options.local_reads),
-        Some(value) if value.eq_ignore_ascii_case(b"local") => Ok(true),
-        Some(value) if value.eq_ignore_ascii_case(b"linearizable") => Ok(false),
-        Some(_) => {
-            Err(Failure::bad_request("X-Quorate-Consistency must be 'local' or 'linearizable'."))
-        }
     }
 }
 

@@ -8,6 +8,7 @@ use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderName, HeaderValue, StatusCode};
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 use quorate_model::access::Denied;
+use quorate_model::access::accounts::Capture;
 use quorate_model::query::QueryError;
 use quorate_raft::{Unavailable, WriteError};
 use serde::Serialize;
@@ -36,11 +37,19 @@ pub(crate) struct Error {
     status: String,
     #[serde(rename = "diagnostic_information", skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
+    /// Some clients repeat by themselves whatever comes with Retry-After, so this leaves it out.
+    #[serde(skip)]
+    may_have_run: bool,
 }
 
 impl Failure {
     pub fn new(code: StatusCode, message: impl Display) -> Self {
-        Self(Box::new(Cause::Error(Error { code, status: message.to_string(), reason: None })))
+        Self(Box::new(Cause::Error(Error {
+            code,
+            status: message.to_string(),
+            reason: None,
+            may_have_run: false,
+        })))
     }
 
     pub fn bad_request(message: impl Display) -> Self {
@@ -115,17 +124,19 @@ impl IntoResponse for Failure {
                 let challenge = HeaderValue::from_static("Basic realm=\"Icinga 2\"");
                 headers.insert(WWW_AUTHENTICATE, challenge);
             }
-            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
+                if !error.may_have_run =>
+            {
                 headers.insert(RETRY_AFTER, HeaderValue::from(1));
             }
             _ => {}
         }
-        if let Some(reason) = reason {
+        if let Some(reason) = &reason {
             let start: String = reason.chars().take(MAX_REASON_HEADER_CHARS).collect();
             let escaped = utf8_percent_encode(&start, CONTROLS).to_string();
             headers.extend(HeaderValue::try_from(escaped).ok().map(|value| (REASON, value)));
-            response.extensions_mut().insert(Error { reason: Some(reason), ..error });
         }
+        response.extensions_mut().insert(Error { reason, ..error });
         response
     }
 }
@@ -162,12 +173,31 @@ impl From<WriteError> for Failure {
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
             }
             WriteError::Unknown(_) => {
-                // Some clients repeat by themselves whatever comes with this header.
-                let mut response =
-                    Self::new(StatusCode::SERVICE_UNAVAILABLE, error).into_response();
-                response.headers_mut().remove(RETRY_AFTER);
-                Self::answered(response)
+                let mut failure = Self::new(StatusCode::SERVICE_UNAVAILABLE, error);
+                if let Cause::Error(error) = &mut *failure.0 {
+                    error.may_have_run = true;
+                }
+                failure
             }
         }
     }
+}
+
+impl From<Capture> for Failure {
+    fn from(capture: Capture) -> Self {
+        Self::new(StatusCode::FORBIDDEN, capture)
+    }
+}
+
+/// Gives a response that came from a [`Failure`] another face's error document, and leaves any other
+/// as it is. A face calls it from a `map_response` layer around its routes.
+pub(crate) fn restyle(
+    mut response: Response,
+    document: impl FnOnce(StatusCode, String) -> Response,
+) -> Response {
+    let Some(error) = response.extensions_mut().remove::<Error>() else { return response };
+    let mut styled = document(error.code, error.reason.unwrap_or(error.status));
+    let retry = response.headers_mut().remove(RETRY_AFTER);
+    styled.headers_mut().extend(retry.map(|value| (RETRY_AFTER, value)));
+    styled
 }

@@ -12,8 +12,10 @@
 //! }
 //! ```
 
+mod apic;
 mod body;
 mod call;
+mod cfengine;
 pub mod cluster;
 mod failure;
 mod front;
@@ -24,7 +26,10 @@ mod metrics;
 mod params;
 mod pretty;
 pub mod reply;
+mod sensu;
 mod server;
+mod ui;
+mod visit;
 mod work;
 
 use std::sync::Arc;
@@ -32,7 +37,7 @@ use std::time::SystemTime;
 
 use axum::Router;
 use prometheus_client::registry::Registry;
-use quorate_model::Timestamp;
+use quorate_model::{Str, Timestamp};
 use quorate_raft::Cluster;
 use tokio_util::sync::CancellationToken;
 
@@ -40,6 +45,7 @@ pub use call::{Call, Reading, Upload};
 pub use failure::Failure;
 pub use params::Params;
 pub use server::{CertificateError, OwnCertificate, Server};
+pub use visit::Visit;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -115,9 +121,18 @@ impl Api {
         self.0.workers.run(work).await
     }
 
+    /// Hashes a new password, off the async threads.
+    pub async fn hash_password(&self, password: String) -> Result<Str, Failure> {
+        self.0.passwords.hash(password).await
+    }
+
     fn router(&self) -> Router {
         Router::new()
             .merge(icinga::routes())
+            .merge(sensu::routes())
+            .merge(apic::routes())
+            .merge(cfengine::routes())
+            .merge(ui::routes())
             .merge(cluster::routes())
             .merge(history::routes())
             .fallback(no_route)

@@ -12,7 +12,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use parking_lot::{Mutex, RwLock};
-use quorate_model::access::{self, Caller, Proof};
+use quorate_model::access::{self, Caller, Face, Proof, Token};
 use quorate_model::{Dict, Str, World};
 use ring::digest::{Context, SHA256};
 use tokio::sync::OnceCell;
@@ -24,19 +24,33 @@ use crate::work::{self, Workers};
 const MAX_REMEMBERED: usize = 16_384;
 
 /// What a request offers.
-#[derive(Default)]
 pub(crate) struct Credentials {
-    certified_name: Option<Str>,
+    face: Face,
+    /// What needs no hashing: a certificate or a token.
+    shown: Option<Proof>,
     basic: Option<(Str, String)>,
 }
 
 impl Credentials {
+    /// What the Icinga API and `/cluster` accept.
     pub fn new(headers: &HeaderMap, certified_name: Option<Str>) -> Self {
-        Self { certified_name, basic: basic(headers) }
+        Self { shown: certified_name.map(Proof::Certificate), ..Self::basic(Face::Icinga, headers) }
+    }
+
+    pub fn basic(face: Face, headers: &HeaderMap) -> Self {
+        Self { face, shown: None, basic: basic(headers) }
+    }
+
+    pub fn password(face: Face, user: Str, password: String) -> Self {
+        Self { face, shown: None, basic: Some((user, password)) }
+    }
+
+    pub fn token(face: Face, token: Arc<dyn Token>) -> Self {
+        Self { face, shown: Some(Proof::Token(token)), basic: None }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.certified_name.is_none() && self.basic.is_none()
+        self.shown.is_none() && self.basic.is_none()
     }
 }
 
@@ -95,14 +109,13 @@ impl Passwords {
         tried: &mut Tried,
     ) -> Result<Option<(Proof, Caller)>, Failure> {
         let resolve = |proof: Proof| proof.caller(world).map(|caller| (proof, caller));
-        let certified = credentials.certified_name.clone().map(Proof::Certificate);
-        if let Some(found) = certified.and_then(resolve) {
+        if let Some(found) = credentials.shown.clone().and_then(resolve) {
             return Ok(Some(found));
         }
         let Some((user, password)) = &credentials.basic else { return Ok(None) };
         let proof = |hash| resolve(Proof::Password { user: user.clone(), hash });
 
-        let hashes = access::password_hashes(world, user);
+        let hashes = access::password_hashes(world, user, credentials.face);
         let remembered = |hash: &&Str| {
             let attempt = self.attempt(user, hash, password);
             self.verified.read().contains(&attempt)
@@ -119,6 +132,10 @@ impl Passwords {
             }
         }
         Ok(None)
+    }
+
+    pub async fn hash(&self, password: String) -> Result<Str, Failure> {
+        self.hashers.run(move || access::hash_password(&password, secret_bits())).await
     }
 
     /// Replaces the password among an ApiUser's attributes by its hash.

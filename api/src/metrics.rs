@@ -10,7 +10,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Registry, Unit};
 
-const ROUTES: [&str; 13] = [
+const ROUTES: [&str; 20] = [
     "/v1/objects",
     "/v1/actions",
     "/v1/events",
@@ -21,6 +21,13 @@ const ROUTES: [&str; 13] = [
     "/v1/types",
     "/v1/variables",
     "/v1",
+    "/api/core",
+    "/api/enterprise",
+    "/api/query",
+    "/api",
+    "/auth",
+    "/health",
+    "/socket",
     "/cluster",
     "/metrics",
     "/ready",

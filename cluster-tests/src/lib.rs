@@ -12,6 +12,7 @@ pub use harness::{
     cluster::{CLUSTER_TOKEN, Cluster, ClusterBuilder},
     command::{Output, Quorate, clean_command, quorate},
     events::EventStream,
+    exchange,
     network::{Link, Network},
     node::Node,
     poll::{PATIENCE, eventually, eventually_within},

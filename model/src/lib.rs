@@ -8,6 +8,8 @@
 mod table;
 
 pub mod access;
+pub mod apic;
+pub mod cfengine;
 mod change;
 pub mod codec;
 pub mod compile;
@@ -24,6 +26,7 @@ pub mod period;
 pub mod query;
 pub mod schema;
 pub mod script;
+pub mod sensu;
 pub mod share;
 mod time;
 mod txn;

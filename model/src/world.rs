@@ -9,7 +9,9 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use crate::codec::{self, DecodeError};
 use crate::table::Row;
-use crate::{Change, Stored, Table, access, inventory, monitor, packages, zones};
+use crate::{
+    Change, Stored, Table, access, apic, cfengine, inventory, monitor, packages, sensu, zones,
+};
 
 /// An immutable snapshot. A clone shares all that it does not change, so a reader keeps one for
 /// as long as it likes and delays nobody.
@@ -27,6 +29,12 @@ pub struct World {
     pub(crate) monitor: Arc<monitor::Area>,
     /// Tags 70 to 79.
     pub(crate) zones: Arc<zones::Area>,
+    /// Tags 80 to 119.
+    pub(crate) sensu: Arc<sensu::Area>,
+    /// Tags 120 to 139.
+    pub(crate) apic: Arc<apic::Area>,
+    /// Tags 140 to 159.
+    pub(crate) cfengine: Arc<cfengine::Area>,
 }
 
 /// The sum of a hash of each record's stored key and value. It does not depend on the order of
@@ -92,6 +100,9 @@ impl World {
             .or_else(|| packages::Area::loader(tag))
             .or_else(|| access::Area::loader(tag))
             .or_else(|| zones::Area::loader(tag))
+            .or_else(|| sensu::Area::loader(tag))
+            .or_else(|| apic::Area::loader(tag))
+            .or_else(|| cfengine::Area::loader(tag))
             .ok_or(DecodeError::UnknownTable(tag))?;
         loader(self, key, value)
     }

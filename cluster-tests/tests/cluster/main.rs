@@ -4,6 +4,7 @@ mod api;
 mod chaos;
 mod config;
 mod console;
+mod exchanges;
 mod introspection;
 mod monitoring;
 mod operations;

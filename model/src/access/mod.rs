@@ -1,16 +1,23 @@
 //! Users, credentials and permissions.
 //!
-//! The users are the ApiUser objects and the built-in `admin`. An ApiUser may be called `admin`
-//! too: it then has its own password and its own permissions, and none of the built-in's.
+//! The users are the built-in `admin`, the ApiUser objects and the [`accounts`]. An ApiUser may be
+//! called `admin` too: it then has its own password and its own permissions, none of the built-in's,
+//! and opens only the Icinga API.
+//!
+//! Where a name has an ApiUser with credentials and an account, the first opens the Icinga API and
+//! the second the others. So neither can be made in order to take over the other.
 
+pub mod accounts;
 mod objects;
 mod password;
 mod permission;
 
+use std::fmt;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::accounts::Face;
 pub use self::objects::{Rejection, create, delete, modify, upsert_all};
 pub use self::password::{NotAPassword, PASSWORD, PASSWORD_HASH, has_password};
 pub use self::password::{hash_password, is_password_hash, seal_password, verify_password};
@@ -23,6 +30,7 @@ pub const ADMIN: Str = arcstr::literal!("admin");
 tables! {
     access,
     40 => admin: Admin,
+    41 => accounts: accounts::Account,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -50,22 +58,54 @@ fn admin_hash(world: &World) -> Option<&Str> {
     world.get::<Admin>(&()).map(|admin| &admin.password_hash)
 }
 
-/// The hashes against which to try a password given for `user`. There is always one, so that a
-/// refusal takes as long for a name that is unknown.
-pub fn password_hashes(world: &World, user: &Str) -> Vec<Str> {
-    let built_in = admin_hash(world).filter(|_| *user == ADMIN).cloned();
-    let declared = world.find(ObjectType::ApiUser, user).and_then(|user| user.text(PASSWORD_HASH));
-    let hashes: Vec<Str> = built_in.into_iter().chain(declared).collect();
+/// The hashes against which `face` tries a password given for `user`. There is always one, so that
+/// a refusal takes as long for a name that is unknown.
+pub fn password_hashes(world: &World, user: &Str, face: Face) -> Vec<Str> {
+    let declared = || declared_hash(world, user);
+    let hashes: Vec<Str> = match face {
+        Face::Icinga if *user == ADMIN => {
+            admin_hash(world).cloned().into_iter().chain(declared()).collect()
+        }
+        Face::Icinga => {
+            let stored = || accounts::password_hash(world, user).cloned();
+            declared().or_else(stored).into_iter().collect()
+        }
+        _ => password_hash(world, user).into_iter().collect(),
+    };
     if hashes.is_empty() { vec![password::DECOY] } else { hashes }
+}
+
+/// The hash of the password that opens the faces other than Icinga's for `user`, if there is one.
+/// A token that holds a digest of it ends when the password changes.
+pub fn password_hash(world: &World, user: &Str) -> Option<Str> {
+    if *user == ADMIN {
+        return admin_hash(world).cloned();
+    }
+    accounts::password_hash(world, user).cloned().or_else(|| declared_hash(world, user))
+}
+
+fn declared_hash(world: &World, user: &Str) -> Option<Str> {
+    world.find(ObjectType::ApiUser, user)?.text(PASSWORD_HASH).filter(|hash| !hash.is_empty())
+}
+
+/// A credential that one face has issued or accepts: a session, a key, a signature.
+pub trait Token: fmt::Debug + Send + Sync {
+    /// The user whom it stands for in `world`, if it is good there. This also runs inside
+    /// transactions, so it must be quick.
+    fn holder(&self, world: &World) -> Option<Str>;
 }
 
 /// What a client has shown. Whom that makes them depends on the World.
 #[derive(Clone, Debug)]
 pub enum Proof {
     /// They know the password behind `hash`.
-    Password { user: Str, hash: Str },
+    Password {
+        user: Str,
+        hash: Str,
+    },
     /// They hold a certificate with this name from the cluster's authority.
     Certificate(Str),
+    Token(Arc<dyn Token>),
 }
 
 impl Proof {
@@ -74,6 +114,10 @@ impl Proof {
             Self::Password { user, hash } if *user == ADMIN && admin_hash(world) == Some(hash) => {
                 return Some(Caller::admin());
             }
+            Self::Password { user, hash } if accounts::password_hash(world, user) == Some(hash) => {
+                return Some(Caller::named(world, user));
+            }
+            Self::Token(token) => return token.holder(world).map(|it| Caller::named(world, &it)),
             Self::Password { user, hash } => world
                 .find(ObjectType::ApiUser, user)
                 .filter(|user| user.text(PASSWORD_HASH).as_ref() == Some(hash)),
@@ -102,6 +146,21 @@ impl Caller {
         Self {
             name: user.name().clone(),
             permissions: Some(user.list("permissions").unwrap_or_default()),
+        }
+    }
+
+    /// A user who is known by other means than an ApiUser's credentials. An ApiUser that has none
+    /// of its own gives the name its rights in the Icinga API.
+    pub fn named(world: &World, name: &Str) -> Self {
+        if *name == ADMIN {
+            return Self::admin();
+        }
+        let lacks = |user: &Object, what| user.text(what).is_none_or(|text| text.is_empty());
+        match world.find(ObjectType::ApiUser, name) {
+            Some(user) if lacks(user, PASSWORD_HASH) && lacks(user, "client_cn") => {
+                Self::user(user)
+            }
+            _ => Self { name: name.clone(), permissions: Some(List::default()) },
         }
     }
 

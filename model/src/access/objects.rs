@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::{ADMIN, Caller, Denied, Operation};
+use super::{ADMIN, Caller, Denied, Face, Operation, accounts};
 use crate::inventory::{self, Item, Refusal};
 use crate::query::Rights;
 use crate::{Dict, Object, ObjectKey, ObjectType, Request, Str, Txn, World};
@@ -36,7 +36,7 @@ pub fn create(
     request: Request,
 ) -> Result<(), Rejection> {
     let grant = caller.grant(&Operation::Create.permission(key.kind))?;
-    keep_admin(caller, key)?;
+    keep_users(txn, caller, key)?;
     let object = inventory::create(txn, key.kind, key.name.clone(), request)?;
     if !grant.is_unlimited() {
         check(&Rights::new(txn, caller, txn.now()), Operation::Create, &object)?;
@@ -52,7 +52,7 @@ pub fn modify(
     restored: &[Str],
     attrs: &Dict,
 ) -> Result<(), Rejection> {
-    keep_admin(caller, key)?;
+    keep_users(txn, caller, key)?;
     if !restored.is_empty() {
         inventory::restore(txn, key, restored)?;
     }
@@ -90,7 +90,7 @@ pub fn upsert_all(
     let rights = Rights::new(txn, caller, txn.now());
     let mut new = Vec::new();
     for Item { key, .. } in &items {
-        keep_admin(caller, key)?;
+        keep_users(txn, caller, key)?;
         match txn.object(key) {
             Some(object) => check(&rights, Operation::Modify, object)?,
             None => {
@@ -117,11 +117,14 @@ fn check(rights: &Rights, operation: Operation, object: &Arc<Object>) -> Result<
     }
 }
 
-/// An ApiUser called `admin` has none of the built-in's rights, but would pass for it in the audit
-/// trail.
-fn keep_admin(caller: &Caller, key: &ObjectKey) -> Result<(), Denied> {
-    if key.kind == ObjectType::ApiUser && key.name == ADMIN && !caller.is_admin() {
+/// An ApiUser's password can open other faces. One called `admin` has none of the built-in's rights,
+/// but would pass for it in the audit trail.
+fn keep_users(txn: &Txn, caller: &Caller, key: &ObjectKey) -> Result<(), Denied> {
+    if key.kind != ObjectType::ApiUser {
+        return Ok(());
+    }
+    if key.name == ADMIN && !caller.is_admin() {
         return Err(Denied(format!("only the built-in {ADMIN} may write an ApiUser of that name")));
     }
-    Ok(())
+    accounts::may_claim(txn, caller, &key.name, Face::Icinga).map_err(|why| Denied(why.to_string()))
 }

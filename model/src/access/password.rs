@@ -1,4 +1,5 @@
-//! Password hashes. They are stored in the PHC format, which names the algorithm and its costs.
+//! Password hashes. Each names its algorithm and its costs. Ours are Argon2id; Sensu's clients
+//! bring bcrypt ones.
 //!
 //! Hashing and verifying take tens of milliseconds: keep both out of transactions.
 
@@ -17,6 +18,7 @@ const PASSES: u32 = 3;
 /// A hash that was made elsewhere may not make a login cost more than this.
 const MAX_MEMORY_KIB: u32 = 128 << 10;
 const MAX_PASSES: u32 = 10;
+const MAX_BCRYPT_COST: u32 = 14;
 
 /// Costs as much as a real hash, and matches no password. It stands in for users who have none, so
 /// that the time of a refusal does not tell which names exist.
@@ -35,13 +37,20 @@ pub fn hash_password(password: &str, salt: u128) -> Str {
 }
 
 pub fn verify_password(password: &str, hash: &str) -> bool {
+    if is_bcrypt(hash) {
+        return bcrypt::verify(password, hash).unwrap_or(false);
+    }
     parse(hash)
         .is_some_and(|hash| Argon2::default().verify_password(password.as_bytes(), &hash).is_ok())
 }
 
-/// Whether `text` is an Argon2id hash whose costs are within bounds.
+/// Whether `text` is an Argon2id or bcrypt hash whose costs are within bounds.
 pub fn is_password_hash(text: &str) -> bool {
-    parse(text).is_some()
+    parse(text).is_some() || is_bcrypt(text)
+}
+
+fn is_bcrypt(text: &str) -> bool {
+    text.parse::<bcrypt::HashParts>().is_ok_and(|parts| parts.get_cost() <= MAX_BCRYPT_COST)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -1,0 +1,9 @@
+//! The web page.
+
+use axum::Router;
+
+use crate::Api;
+
+pub(crate) fn routes() -> Router<Api> {
+    Router::new()
+}
