@@ -39,6 +39,7 @@ pub(crate) use round::build_requests;
 
 use self::files::{Recording, Unit};
 use self::host::Session;
+use crate::apic::Packaged;
 use crate::packages::MainFile;
 use crate::{Context, Object, Str, World};
 
@@ -58,6 +59,7 @@ pub struct Compiled {
     /// By type and name, as configured: without run-time changes, and with plain passwords.
     pub objects: Vec<Arc<Object>>,
     pub findings: Findings,
+    apic_classes: Packaged,
 }
 
 /// Compiles `inputs`, `_etc` first, together with the objects that the API made in `base`.
@@ -71,7 +73,12 @@ pub fn compile(
     context: Context,
 ) -> Compiled {
     let units = inputs.iter().map(|input| Unit::stored(input, libraries)).collect();
-    run(Session::compiling(units, context), node_name, base)
+    let mut compiled = run(Session::compiling(units, context), node_name, base);
+    match Packaged::of(inputs) {
+        Ok(classes) => compiled.apic_classes = classes,
+        Err(fault) => compiled.findings.add(quorate_dsl::Diagnostic::error(fault)),
+    }
+    compiled
 }
 
 /// Compiles a main file on `machine` by itself, and gathers all that it read there, so that any
@@ -88,5 +95,6 @@ fn run(session: Session<'_>, node_name: &Str, base: &World) -> Compiled {
     // After a syntax error, most of what building finds would only follow from it.
     let sound = !session.findings.borrow().has_gaps();
     let objects = if sound { round::build_all(&session, &mut definitions, base) } else { vec![] };
-    Compiled { definitions, objects, findings: session.findings.into_inner() }
+    let findings = session.findings.into_inner();
+    Compiled { definitions, objects, findings, apic_classes: Packaged::default() }
 }

@@ -7,6 +7,7 @@ use quorate_dsl::Diagnostic;
 
 use super::round::{build_requests, standing_request};
 use super::{Compiled, Findings, PasswordMemo, builder, check_relations};
+use crate::apic::Packaged;
 use crate::packages::Difference;
 use crate::{Context, Dict, MadeBy, Object, ObjectKey, ObjectType, Str, Txn, World};
 use crate::{inventory, schema};
@@ -17,6 +18,7 @@ pub struct Plan {
     definitions: World,
     stores: Vec<Arc<Object>>,
     removals: Vec<ObjectKey>,
+    apic_classes: Packaged,
 }
 
 impl Plan {
@@ -28,7 +30,7 @@ impl Plan {
         memo: &mut PasswordMemo,
         context: Context,
     ) -> (Self, Findings) {
-        let Compiled { definitions, objects, findings } = compiled;
+        let Compiled { definitions, objects, findings, apic_classes } = compiled;
         let (mut stores, mut removals) = (Vec::new(), Vec::new());
         let mut present = base.table::<Object>().iter().peekable();
         let is_configured =
@@ -50,7 +52,7 @@ impl Plan {
             }
         }
         removals.extend(present.filter(is_configured).map(|old| old.key.clone()));
-        (Self { base, definitions, stores, removals }, findings)
+        (Self { base, definitions, stores, removals, apic_classes }, findings)
     }
 
     /// Carries the plan out on a World that may have moved on since `base`, though not by a deploy.
@@ -60,6 +62,9 @@ impl Plan {
         let mut deploy =
             Deploy { txn, difference: Difference::default(), findings: Findings::default() };
         inventory::replace_definitions(deploy.txn, &self.definitions);
+        if let Err(fault) = self.apic_classes.install(deploy.txn) {
+            deploy.findings.add(Diagnostic::error(fault));
+        }
 
         for object in &self.stores {
             if meanwhile.outdates(object) {
