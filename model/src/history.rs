@@ -179,14 +179,15 @@ pub(crate) fn record_state_change(txn: &mut Txn, key: &ObjectKey, result: &Check
 }
 
 pub(crate) fn record_delivery(txn: &mut Txn, delivery: &Delivery, fate: Fate) {
+    let Some((command, source, user)) = delivery.command() else { return };
     let delivered = Delivered {
-        key: delivery.state.key.clone(),
+        key: command.state.key.clone(),
         id: delivery.id.clone(),
-        source: delivery.key.source.name.clone(),
-        user: delivery.key.user.clone(),
-        command: delivery.command.clone(),
-        state: delivery.state.status().state,
-        page: delivery.page.clone(),
+        source: source.name.clone(),
+        user: user.clone(),
+        command: command.name.clone(),
+        state: command.state.status().state,
+        page: command.page.clone(),
         fate,
     };
     Entry::Delivery(delivered).record(txn);
@@ -244,7 +245,7 @@ fn compare(prefix: &str, old: &Dict, new: &Dict, changes: &mut Vec<Difference>) 
     }
 }
 
-fn is_secret(name: &str) -> bool {
+pub(crate) fn is_secret(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     // These few attributes only look like secrets.
     !matches!(name.as_str(), "author" | "enable_passive_checks")

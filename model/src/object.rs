@@ -101,6 +101,8 @@ pub enum MadeBy {
     Rule,
     /// A request, which is evaluated again at each deploy.
     Request(Request),
+    /// The Sensu API: it shows an entity or an event. Deploys and apply rules pass it by.
+    Sensu,
 }
 
 /// What a client asked for when it created an object.
@@ -161,6 +163,11 @@ impl Object {
     /// Whether it is a comment or a downtime: made at run time, about another object.
     pub fn is_annotation(&self) -> bool {
         matches!(self.kind(), ObjectType::Comment | ObjectType::Downtime)
+    }
+
+    /// Whether another API than Icinga's owns its configuration.
+    pub fn is_foreign(&self) -> bool {
+        self.origin.made_by == MadeBy::Sensu
     }
 
     /// The custom variables.

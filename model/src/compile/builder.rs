@@ -295,6 +295,7 @@ pub(super) fn duplicate(earlier: &Object) -> Diagnostic {
     let fault = Diagnostic::error(format!("{} already exists.", earlier.key));
     match earlier.origin.made_by {
         MadeBy::Request(_) => fault.with_note("the API created it", None),
+        MadeBy::Sensu => fault.with_note("it is owned by the Sensu API", None),
         _ => fault.with_note("first defined", Some(earlier.origin.location.clone())),
     }
 }

@@ -33,8 +33,9 @@ impl Plan {
         let Compiled { definitions, objects, findings, apic_classes } = compiled;
         let (mut stores, mut removals) = (Vec::new(), Vec::new());
         let mut present = base.table::<Object>().iter().peekable();
-        let is_configured =
-            |object: &&Arc<Object>| !matches!(object.origin.made_by, MadeBy::Request(_));
+        let is_configured = |object: &&Arc<Object>| {
+            matches!(object.origin.made_by, MadeBy::Statement | MadeBy::Rule)
+        };
         memo.begin_deploy();
         for (position, mut object) in (0..).zip(objects) {
             let before = std::iter::from_fn(|| present.next_if(|old| old.key < object.key));
@@ -70,8 +71,9 @@ impl Plan {
             if meanwhile.outdates(object) {
                 continue;
             }
-            match deploy.txn.object(&object.key).filter(|_| meanwhile.created.contains(&object.key))
-            {
+            let is_taken =
+                |it: &&Arc<Object>| it.is_foreign() || meanwhile.created.contains(&it.key);
+            match deploy.txn.object(&object.key).filter(is_taken) {
                 Some(created) => {
                     deploy.findings.add(builder::duplicate(created).at(&object.origin.location))
                 }
@@ -117,7 +119,7 @@ impl Meanwhile {
         let parents = object.parent.iter().flat_map(|parent| [parent.host_key(), parent.key()]);
         !self.deleted.is_empty()
             && match object.origin.made_by {
-                MadeBy::Statement => false,
+                MadeBy::Statement | MadeBy::Sensu => false,
                 MadeBy::Request(_) => self.deleted.contains(&object.key),
                 MadeBy::Rule => parents.into_iter().any(|parent| self.deleted.contains(&parent)),
             }
@@ -190,15 +192,22 @@ impl Deploy<'_> {
         }
     }
 
-    /// Comments and downtimes go with what they are about. All else must still find what it names.
-    fn settle_references(&mut self, missing: Vec<ObjectKey>) {
-        for target in missing {
+    /// Comments, downtimes and other faces' services go with what they are about. All else must
+    /// still find what it names.
+    fn settle_references(&mut self, mut missing: Vec<ObjectKey>) {
+        missing.reverse();
+        while let Some(target) = missing.pop() {
             if self.txn.object(&target).is_some() {
                 continue;
             }
             let referrers = self.txn.referrers(&target).filter_map(|key| self.txn.object(key));
             for object in referrers.cloned().collect::<Vec<_>>() {
-                if !object.is_annotation() {
+                if object.is_foreign() {
+                    if target.kind == ObjectType::Host {
+                        inventory::remove(self.txn, &object.key);
+                        missing.push(object.key.clone());
+                    }
+                } else if !object.is_annotation() {
                     self.findings.add(orphaned(&object, &target));
                 } else if target.kind == ObjectType::Zone {
                     let attrs = object.attrs.without("zone");

@@ -69,6 +69,9 @@ pub(super) fn build_all(session: &Session, world: &mut World, base: &World) -> V
         Some(Order::Request(object.key.clone(), standing_request(object)?.clone()))
     });
     let mut orders: Vec<Order> = standing.collect();
+    // What other faces made can be named, and its names are taken.
+    let foreign = base.table::<Object>().iter().filter(|object| object.is_foreign());
+    foreign.for_each(|object| world.sketch(Arc::clone(object)));
     let mut rounds = Rounds::new(session, world, Limits::CONFIG);
     let modified = base.table::<Object>().iter().filter(|object| object.modification.is_some());
     let modified = modified.filter(|object| standing_request(object).is_some());

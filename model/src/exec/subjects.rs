@@ -88,7 +88,7 @@ impl Subjects {
             let variable =
                 object.vars().filter(|_| prefix.is_none()).and_then(|vars| vars.get(name));
             variable
-                .map(|value| Found { value: value.clone(), holds_macros: true })
+                .map(|value| Found { value: value.clone(), holds_macros: !object.is_foreign() })
                 .or_else(|| self.of_object(object, path).map(plain))
                 .or_else(|| self.attribute(object, path))
         });
@@ -96,7 +96,7 @@ impl Subjects {
             // Icinga has neither, so a plain `id` or `number` is left to custom variables.
             (Some("notification" | "event"), Some(delivery)) => match path {
                 "id" => Some(plain((&delivery.id).into())),
-                "number" => Some(plain(delivery.page.as_ref()?.number.into())),
+                "number" => Some(plain(delivery.page()?.number.into())),
                 _ => None,
             },
             (Some("icinga"), _) => self.of_cluster(path).map(plain),
@@ -120,7 +120,7 @@ impl Subjects {
                 value = entries.get(key)?.clone();
             }
         }
-        Some(Found { value, holds_macros: HOLD_MACROS.contains(&name) })
+        Some(Found { value, holds_macros: HOLD_MACROS.contains(&name) && !object.is_foreign() })
     }
 
     /// The macros that are not attributes, or that show one in another form.
@@ -134,7 +134,7 @@ impl Subjects {
 
     fn of_notification(&self, name: &str) -> Option<Data> {
         let delivery = self.delivery.as_ref()?;
-        let page = delivery.page.as_ref()?;
+        let page = delivery.page()?;
         Some(match name {
             "type" => page.message.kind.name().into(),
             "author" => passable(&page.message.author),

@@ -145,15 +145,16 @@ impl Task {
         runner: &Arc<Runner>,
         context: Context,
     ) -> Result<Self, CommandError> {
-        let source = existing(world, &delivery.key.source)?;
+        let (work, source, user) = delivery.command().ok_or(CommandError::NoProgram)?;
+        let source = existing(world, source)?;
         let node_below = place(world, &source, runner)?;
-        let object = existing(world, &delivery.state.key)?;
-        let command = existing(world, &delivery.command_key())?;
+        let object = existing(world, &work.state.key)?;
+        let command = existing(world, &work.key())?;
         let mut then = Txn::new(world.clone(), context);
-        then.put(CheckState::clone(&delivery.state));
+        then.put(CheckState::clone(&work.state));
         let mut subjects = Subjects::new(then.finish().0, &object, &command, runner, context);
-        if delivery.page.is_some() {
-            let user = existing(world, &ObjectKey::new(ObjectType::User, &delivery.key.user))?;
+        if work.page.is_some() {
+            let user = existing(world, &ObjectKey::new(ObjectType::User, user))?;
             subjects.put_first([("user", user), ("notification", source)]);
         }
         subjects.delivery = Some(Arc::clone(delivery));

@@ -68,8 +68,10 @@ fn create_all(txn: &mut Txn, items: Vec<Item>) -> Result<(), Refusal> {
     let mut requests = Vec::with_capacity(items.len());
     for Item { key, request } in items {
         split_name(&key)?;
-        if txn.object(&key).is_some() {
-            return Err(Refusal::Exists(key));
+        match txn.object(&key) {
+            Some(present) if present.is_foreign() => return Err(Refusal::Foreign(key)),
+            Some(_) => return Err(Refusal::Exists(key)),
+            None => {}
         }
         let request = tidy(txn, key.kind, request);
         requests.push((key, request));

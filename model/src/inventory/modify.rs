@@ -14,7 +14,7 @@ const MAX_MODIFIED_PATHS: usize = 10_000;
 
 /// Sets attributes, which may be dotted paths. No rule is applied again, as in Icinga.
 pub fn modify(txn: &mut Txn, key: &ObjectKey, attrs: &Dict) -> Result<Arc<Object>, Refusal> {
-    let old = txn.object(key).cloned().ok_or_else(|| Refusal::Missing(key.clone()))?;
+    let old = own_object(txn, key)?;
     let mut current = old.attrs.clone();
     let mut changes = old.modification.as_ref().map(|own| own.changes.clone()).unwrap_or_default();
     if attrs.len() + changes.len() > 2 * MAX_MODIFIED_PATHS {
@@ -32,6 +32,11 @@ pub fn modify(txn: &mut Txn, key: &ObjectKey, attrs: &Dict) -> Result<Arc<Object
     commit(txn, &old, current, changes)
 }
 
+fn own_object(txn: &Txn, key: &ObjectKey) -> Result<Arc<Object>, Refusal> {
+    let object = txn.object(key).ok_or_else(|| Refusal::Missing(key.clone()))?;
+    if object.is_foreign() { Err(Refusal::Foreign(key.clone())) } else { Ok(Arc::clone(object)) }
+}
+
 fn too_many(key: &ObjectKey) -> Refusal {
     Refusal::invalid(
         key,
@@ -41,7 +46,7 @@ fn too_many(key: &ObjectKey) -> Refusal {
 
 /// Gives `paths`, and all under them, their configured values again.
 pub fn restore(txn: &mut Txn, key: &ObjectKey, paths: &[Str]) -> Result<Arc<Object>, Refusal> {
-    let old = txn.object(key).cloned().ok_or_else(|| Refusal::Missing(key.clone()))?;
+    let old = own_object(txn, key)?;
     if let Some(path) = paths.iter().find(|path| key.kind.field(split_path(path).0).is_none()) {
         return Err(Refusal::invalid(key, unknown(key.kind, split_path(path).0)));
     }

@@ -9,6 +9,8 @@ pub enum Refusal {
     Exists(ObjectKey),
     #[error("{0} does not exist.")]
     Missing(ObjectKey),
+    #[error("{0} is owned by the Sensu API, and can be changed or deleted only there.")]
+    Foreign(ObjectKey),
     #[error("The name of {key} must have the form {form}.")]
     BadName { key: ObjectKey, form: &'static str },
     #[error("{}", .0.join(" "))]

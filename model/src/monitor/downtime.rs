@@ -224,7 +224,7 @@ pub(super) fn wake(txn: &mut Txn, downtime: &Object) {
 /// Handles the passed deadlines of one owner's downtimes, and tells whether there were any.
 pub(super) fn catch_up(txn: &mut Txn, owner: &Object) -> bool {
     let mut due = all(txn, Link::DowntimeOf, owner.name());
-    due.retain(|it| txn.get::<timer::Timer>(&it.key).is_some_and(|timer| timer.at <= txn.now()));
+    due.retain(|it| timer::of(txn, &it.key).is_some_and(|at| at <= txn.now()));
     for downtime in &due {
         if is_over(txn, downtime) {
             inventory::remove(txn, &downtime.key);

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use imbl::OrdSet;
 
 use super::outbox::{DeliveryKey, Urgency};
-use super::{Area, reachability};
+use super::{Area, Subject, reachability};
 use crate::{Object, ObjectKey, ObjectType, Parent, Str, Timestamp, World};
 
 #[derive(Clone, Default)]
 pub(crate) struct Indexes {
     /// A link, the name that it is asked by, and the name of an object that has it.
     links: OrdSet<(Link, Str, Str)>,
-    pub(super) deadlines: OrdSet<(Timestamp, ObjectKey)>,
+    pub(super) deadlines: OrdSet<(Timestamp, Subject)>,
     pub(super) due_deliveries: OrdSet<(Urgency, Timestamp, DeliveryKey)>,
     pub(super) legacy_ids: OrdSet<(u64, ObjectKey)>,
 }

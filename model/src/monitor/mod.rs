@@ -40,7 +40,9 @@ pub use reachability::{Cycle, find_cycle};
 pub use refusal::Refusal;
 pub use results::{Outcome, Run, Submission, process_result, reschedule};
 pub use state::{Acknowledgement, CheckResult, CheckState, State, Status};
-pub use timer::{MAX_DEADLINES_PER_TRANSACTION, fire_due, next_deadline};
+pub use timer::{
+    MAX_DEADLINES_PER_TRANSACTION, Subject, deadline, fire_due, next_deadline, set_deadline,
+};
 
 tables! {
     monitor,

@@ -227,7 +227,8 @@ fn publish(
 fn queue_event_command(txn: &mut Txn, object: &Object, state: &Arc<CheckState>) {
     let Some(command) = object.text("event_command") else { return };
     if object.flag("enable_event_handler") && globally_enabled(txn, "enable_event_handlers") {
-        outbox::queue(txn, &object.key, Default::default(), command, state, None);
+        let command = outbox::Command { name: command, state: Arc::clone(state), page: None };
+        outbox::queue_command(txn, &object.key, &Default::default(), command);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Deadlines. Each is an absolute time in a record, so it outlasts any failure.
 //!
-//! An object has at most one. When it comes, the object's rule looks at the World as it is then
+//! A subject has at most one. When it comes, the subject's rule looks at the World as it is then
 //! and sets the next, so a deadline that is early or needless does no harm.
 
 use serde::{Deserialize, Serialize};
@@ -11,16 +11,22 @@ use crate::{ObjectKey, ObjectType, Record, Timestamp, Txn, World};
 /// Other writes wait while deadlines are handled, so many at once are taken in turns.
 pub const MAX_DEADLINES_PER_TRANSACTION: usize = 500;
 
+/// What a deadline is for. The order of the variants is part of the stored format: add at the end.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Subject {
+    Object(ObjectKey),
+}
+
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Timer {
-    pub key: ObjectKey,
+    pub key: Subject,
     pub at: Timestamp,
 }
 
 impl Record for Timer {
-    type Key = ObjectKey;
+    type Key = Subject;
 
-    fn key(&self) -> ObjectKey {
+    fn key(&self) -> Subject {
         self.key.clone()
     }
 
@@ -30,11 +36,33 @@ impl Record for Timer {
     }
 }
 
-pub(super) fn set(txn: &mut Txn, key: &ObjectKey, at: Option<Timestamp>) {
+/// Sets, moves or removes the deadline of `subject`. One that comes is removed before its rule runs.
+pub fn set_deadline(txn: &mut Txn, subject: Subject, at: Option<Timestamp>) {
     match at {
-        Some(at) => drop(txn.put(Timer { key: key.clone(), at })),
-        None => drop(txn.delete::<Timer>(key)),
+        Some(at) => drop(txn.put(Timer { key: subject, at })),
+        None => drop(txn.delete::<Timer>(&subject)),
     }
+}
+
+pub fn deadline(world: &World, subject: &Subject) -> Option<Timestamp> {
+    world.get::<Timer>(subject).map(|timer| timer.at)
+}
+
+pub(super) fn set(txn: &mut Txn, key: &ObjectKey, at: Option<Timestamp>) {
+    set_deadline(txn, Subject::Object(key.clone()), at);
+}
+
+pub(super) fn of(world: &World, key: &ObjectKey) -> Option<Timestamp> {
+    deadline(world, &Subject::Object(key.clone()))
+}
+
+/// The objects of one type that have a deadline.
+pub(super) fn waiting(world: &World, kind: ObjectType) -> impl Iterator<Item = &ObjectKey> {
+    let rest = world.table::<Timer>().range(Subject::Object(ObjectKey::new(kind, ""))..);
+    rest.map_while(move |timer| match &timer.key {
+        Subject::Object(key) if key.kind == kind => Some(key),
+        _ => None,
+    })
 }
 
 /// Has an object looked at once this transaction is done.
@@ -43,7 +71,7 @@ pub(super) fn wake_soon(txn: &mut Txn, key: &ObjectKey) {
 }
 
 /// Has every notification that may be waiting looked at, after a change that can concern any.
-pub(super) fn review_soon(txn: &mut Txn) {
+pub(crate) fn review_soon(txn: &mut Txn) {
     wake_soon(txn, &ObjectKey::new(ObjectType::IcingaApplication, "app"));
 }
 
@@ -60,12 +88,14 @@ pub fn fire_due(txn: &mut Txn) -> usize {
             return fired;
         };
         txn.delete::<Timer>(&key);
-        fire(txn, &key, at);
+        match key {
+            Subject::Object(key) => wake_object(txn, &key, at),
+        }
     }
     MAX_DEADLINES_PER_TRANSACTION
 }
 
-fn fire(txn: &mut Txn, key: &ObjectKey, deadline: Timestamp) {
+fn wake_object(txn: &mut Txn, key: &ObjectKey, deadline: Timestamp) {
     if key.kind == ObjectType::IcingaApplication {
         return notification::review(txn);
     }

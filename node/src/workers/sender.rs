@@ -1,13 +1,13 @@
-//! Runs the notification and event commands of the outbox.
+//! Runs the work of the outbox: notification and event commands, and all else that it holds.
 //!
-//! A command runs only under a claim that a quorum has confirmed, and its delivery leaves the
+//! Work runs only under a claim that a quorum has confirmed, and its delivery leaves the
 //! outbox only when the leader has recorded the outcome.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use quorate_model::exec::{Runner, Task};
-use quorate_model::monitor::outbox::{self, Delivery, DeliveryKey};
+use quorate_model::monitor::outbox::{self, Delivery, DeliveryKey, Pool, Work};
 use quorate_model::{Str, Timestamp, World, monitor};
 use quorate_raft::{Call, Cluster, WriteError};
 use serde::{Deserialize, Serialize};
@@ -18,8 +18,12 @@ use tokio_util::sync::CancellationToken;
 use super::execute::execute;
 use super::{Member, RETRY_PAUSE, nap, now, write};
 
-/// The most commands that one member sends at once.
+/// The most deliveries of one pool that one member runs at once.
 const MAX_CONCURRENT_DELIVERIES: usize = 64;
+const POOLS: [Pool; 2] = [Pool::Commands, Pool::Others];
+
+/// How many more deliveries of each of [`POOLS`] a member can take.
+type Room = [usize; POOLS.len()];
 
 /// Reports outcomes and claims more, in one transaction. The reply is what was claimed.
 #[derive(Serialize, Deserialize)]
@@ -27,7 +31,7 @@ struct Exchange {
     reports: Vec<Report>,
     /// If present, the ids of all that the caller is sending: its other claims are void.
     only_holding: Option<Vec<Str>>,
-    wanted: usize,
+    wanted: Room,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -53,8 +57,12 @@ pub fn answer_calls(cluster: &Cluster) {
                 outbox::release(txn, &member, holding);
             }
             // Only a live member's claims are freed as soon as it dies.
-            let wanted = if monitor::live(txn).contains(&member) { exchange.wanted } else { 0 };
-            outbox::claim(txn, &member, wanted).iter().map(|it| it.key.clone()).collect()
+            if !monitor::live(txn).contains(&member) {
+                return Vec::new();
+            }
+            let wanted = POOLS.into_iter().zip(exchange.wanted);
+            let claimed = wanted.flat_map(|(pool, limit)| outbox::claim(txn, &member, pool, limit));
+            claimed.map(|delivery| delivery.key.clone()).collect()
         })
         .await
     });
@@ -63,7 +71,7 @@ pub fn answer_calls(cluster: &Cluster) {
 struct Sender {
     member: Arc<Member>,
     running: JoinSet<Report>,
-    running_ids: HashSet<Str>,
+    running_ids: HashMap<Str, Pool>,
     unreported: Vec<Report>,
     /// The leader may count claims as this member's that it knows nothing of.
     in_doubt: bool,
@@ -74,14 +82,14 @@ pub async fn run(member: Arc<Member>, stopping: CancellationToken) {
     let mut sender = Sender {
         member,
         running: JoinSet::new(),
-        running_ids: HashSet::new(),
+        running_ids: HashMap::new(),
         unreported: Vec::new(),
         in_doubt: true,
     };
     while !stopping.is_cancelled() {
         sender.collect_finished();
-        let room = MAX_CONCURRENT_DELIVERIES.saturating_sub(sender.running.len());
-        let due = sender.next_due(&worlds.borrow_and_update()).filter(|_| room > 0);
+        let room = sender.room();
+        let due = sender.next_due(&worlds.borrow_and_update(), room);
         let must_call =
             sender.in_doubt || !sender.unreported.is_empty() || due.is_some_and(|at| at <= now());
         // An exchange that is cut short is harmless: its reports are kept, and leaving the live
@@ -101,7 +109,7 @@ pub async fn run(member: Arc<Member>, stopping: CancellationToken) {
     }
     while !sender.running.is_empty() || !sender.unreported.is_empty() {
         if !sender.unreported.is_empty() {
-            sender.exchange(0).await;
+            sender.exchange(Room::default()).await;
         } else if let Some(Ok(report)) = sender.running.join_next().await {
             sender.finished(report);
         }
@@ -110,9 +118,16 @@ pub async fn run(member: Arc<Member>, stopping: CancellationToken) {
 }
 
 impl Sender {
-    fn next_due(&self, world: &World) -> Option<Timestamp> {
+    fn room(&self) -> Room {
+        let running = |pool| self.running_ids.values().filter(|own| **own == pool).count();
+        POOLS.map(|pool| MAX_CONCURRENT_DELIVERIES.saturating_sub(running(pool)))
+    }
+
+    fn next_due(&self, world: &World, room: Room) -> Option<Timestamp> {
         let name = &self.member.name;
-        monitor::live(world).contains(name).then(|| outbox::next_due(world, name))?
+        let open = POOLS.into_iter().zip(room).filter(|(_, room)| *room > 0);
+        let due = open.filter_map(|(pool, _)| outbox::next_due(world, name, pool));
+        monitor::live(world).contains(name).then(|| due.min())?
     }
 
     fn collect_finished(&mut self) {
@@ -126,7 +141,7 @@ impl Sender {
         self.unreported.push(report);
     }
 
-    async fn exchange(&mut self, wanted: usize) {
+    async fn exchange(&mut self, wanted: Room) {
         let has_reports = !self.unreported.is_empty();
         let outcome = self.try_exchange(wanted).await;
         self.in_doubt = outcome.is_err();
@@ -142,8 +157,8 @@ impl Sender {
     }
 
     /// Returns how many deliveries were claimed.
-    async fn try_exchange(&mut self, wanted: usize) -> Result<usize, WriteError> {
-        let only_holding = self.in_doubt.then(|| self.running_ids.iter().cloned().collect());
+    async fn try_exchange(&mut self, wanted: Room) -> Result<usize, WriteError> {
+        let only_holding = self.in_doubt.then(|| self.running_ids.keys().cloned().collect());
         let exchange = Exchange { reports: self.unreported.clone(), only_holding, wanted };
         let claimed = self.member.cluster.call_leader(&exchange).await?;
         self.unreported.clear();
@@ -155,7 +170,8 @@ impl Sender {
         let runner = Arc::new(self.member.runner(&world));
         for delivery in claimed.iter().filter_map(|key| world.get::<Delivery>(key)) {
             let is_mine = delivery.claimed_by.as_ref() == Some(&runner.name);
-            if is_mine && self.running_ids.insert(delivery.id.clone()) {
+            let pool = delivery.key.lane.pool();
+            if is_mine && self.running_ids.insert(delivery.id.clone(), pool).is_none() {
                 let (member, world) = (Arc::clone(&self.member), Arc::clone(&world));
                 let sending = send(member, world, Arc::clone(&runner), Arc::clone(delivery));
                 self.running.spawn_on(sending, &self.member.commands);
@@ -172,18 +188,31 @@ async fn send(
     delivery: Arc<Delivery>,
 ) -> Report {
     let (key, id) = (delivery.key.clone(), delivery.id.clone());
+    let outcome = match &delivery.work {
+        Work::Command(_) => run_command(&member, world, runner, Arc::clone(&delivery)).await,
+    };
+    let lane = &key.lane;
+    match &outcome {
+        Ok(()) if lane.pool() == Pool::Commands => {
+            member.metrics.deliveries_sent.inc();
+            tracing::info!(%lane, %id, "sent");
+        }
+        Ok(()) => tracing::debug!(%lane, %id, "done"),
+        Err(error) => {
+            member.metrics.deliveries_failed.inc();
+            tracing::warn!(%lane, %id, error = error.as_str(), "a delivery failed");
+        }
+    }
+    Report { key, id, outcome: outcome.map_err(Str::from) }
+}
+
+async fn run_command(
+    member: &Member,
+    world: Arc<World>,
+    runner: Arc<Runner>,
+    delivery: Arc<Delivery>,
+) -> Result<(), String> {
     let task = move |context| Task::delivery(&world, &delivery, &runner, context);
     let exit = execute(&member.cluster, task).await.exit;
-    let (source, user) = (&key.source, key.user.as_str());
-    let outcome = if exit.status == 0 {
-        member.metrics.deliveries_sent.inc();
-        tracing::info!(%source, user, %id, "sent");
-        Ok(())
-    } else {
-        member.metrics.deliveries_failed.inc();
-        let error = exit.describe();
-        tracing::warn!(%source, user, %id, error, "a command failed");
-        Err(error.into())
-    };
-    Report { key, id, outcome }
+    if exit.status == 0 { Ok(()) } else { Err(exit.describe()) }
 }

@@ -18,8 +18,7 @@ use round::Round;
 use serde::{Deserialize, Serialize};
 
 use super::checkable::is_enabled;
-use super::timer::{self, Timer};
-use super::{CheckState, Checkable, State, index};
+use super::{CheckState, Checkable, State, index, timer};
 use crate::{Object, ObjectKey, ObjectType, Record, Str, Timestamp, Txn};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -125,15 +124,14 @@ pub(super) fn stored(txn: &mut Txn, notification: &Object) {
     }
     let state = notification.parent.as_ref().and_then(|owner| txn.get::<CheckState>(&owner.key()));
     let has_problem = state.is_some_and(|state| state.has_hard_problem());
-    if has_problem || txn.get::<Timer>(&notification.key).is_some() {
+    if has_problem || timer::of(txn, &notification.key).is_some() {
         timer::wake_soon(txn, &notification.key);
     }
 }
 
 /// Wakes all notifications that wait for a time or have a problem to tell of.
 pub(super) fn review(txn: &mut Txn) {
-    let timers = txn.table::<Timer>().range(ObjectKey::new(ObjectType::Notification, Str::new())..);
-    let waiting = timers.map(|it| &it.key).take_while(|key| key.kind == ObjectType::Notification);
+    let waiting = timer::waiting(txn, ObjectType::Notification);
     let states = txn.table::<CheckState>().iter();
     let troubled = states.filter(|state| state.has_hard_problem() || state.flapping.active);
     let keys: Vec<ObjectKey> = waiting.chain(troubled.map(|state| &state.key)).cloned().collect();

@@ -7,7 +7,7 @@ use super::filter::{takes_kind, takes_state};
 use super::{Kind, Message, Progress};
 use crate::event::{Event, Notified};
 use crate::monitor::CheckState;
-use crate::monitor::outbox::{self, Page};
+use crate::monitor::outbox::{self, Command, Page};
 use crate::{Object, ObjectKey, ObjectType, Str, Timestamp, Txn, World, period};
 
 /// How often a full lane of the outbox is looked at for room.
@@ -125,8 +125,8 @@ impl Round<'_> {
         let command = self.notification.text("command").unwrap_or_default();
         for user in &users {
             let page = Some(Page { message: message.clone(), number: self.progress.number });
-            let source = &self.notification.key;
-            outbox::queue(self.txn, source, user.clone(), command.clone(), self.state, page);
+            let work = Command { name: command.clone(), state: Arc::clone(self.state), page };
+            outbox::queue_command(self.txn, &self.notification.key, user, work);
         }
         self.txn.emit(Event::Notification(Box::new(Notified {
             at: self.txn.now(),

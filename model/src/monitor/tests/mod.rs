@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::outbox::Delivery;
+use super::outbox::{Delivery, Pool};
 use super::*;
 use crate::event::Event;
 use crate::history::Entry;
@@ -159,7 +159,7 @@ impl Site {
     }
 
     fn claim(&mut self, member: &str) -> Vec<Arc<Delivery>> {
-        self.write(|txn| super::outbox::claim(txn, &member.into(), 10))
+        self.write(|txn| super::outbox::claim(txn, &member.into(), Pool::Commands, 10))
     }
 
     fn finish(&mut self, member: &str, delivery: &Delivery, outcome: Result<(), Str>) {
@@ -172,9 +172,10 @@ impl Site {
         let mut sent = Vec::new();
         while let claimed @ [_, ..] = &self.claim("n1")[..] {
             for delivery in claimed {
-                let kind = delivery.page.as_ref().map_or("EVENT", |page| page.message.kind.name());
-                let state = delivery.state.status().state.name(delivery.state.key.kind);
-                sent.push(format!("{} {kind} {state}", delivery.key.user).trim().to_owned());
+                let (command, _, user) = delivery.command().unwrap();
+                let kind = delivery.page().map_or("EVENT", |page| page.message.kind.name());
+                let state = command.state.status().state.name(command.state.key.kind);
+                sent.push(format!("{user} {kind} {state}").trim().to_owned());
                 self.finish("n1", delivery, Ok(()));
             }
         }

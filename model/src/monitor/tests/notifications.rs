@@ -30,7 +30,7 @@ fn reminders_keep_their_cadence_and_numbers_when_one_is_late() {
     site.return_at(70.0);
     assert_eq!(next_deadline(&site.world), Some(at(120.0)));
     site.return_at(HOUR);
-    let pages = site.world.table::<Delivery>().iter().map(|it| it.page.as_ref().unwrap().number);
+    let pages = site.world.table::<Delivery>().iter().map(|it| it.page().unwrap().number);
     assert_eq!(pages.collect::<Vec<_>>(), [1, 2, 3]);
     site.on("h!s", |txn, object| notification::delay(txn, object, at(2.0 * HOUR)));
     assert_eq!(next_deadline(&site.world), Some(at(2.0 * HOUR)));

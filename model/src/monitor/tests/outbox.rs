@@ -46,8 +46,8 @@ fn a_failure_is_retried_elsewhere_and_keeps_its_place() {
     assert_eq!(claimed.len(), 1);
     site.finish("n1", &claimed[0], Err("no route".into()));
     assert_eq!(outbox::summary(&site.world).last_error.unwrap().error, "no route");
-    assert_eq!(outbox::next_due(&site.world, "n2"), Some(at(1.0)));
-    assert!(outbox::next_due(&site.world, "n1") > Some(at(1.0)));
+    assert_eq!(outbox::next_due(&site.world, "n2", Pool::Commands), Some(at(1.0)));
+    assert!(outbox::next_due(&site.world, "n1", Pool::Commands) > Some(at(1.0)));
     site.run_until(10.0);
     site.expect(&["ann PROBLEM CRITICAL", "ann RECOVERY OK"]);
 }
@@ -73,12 +73,12 @@ fn a_delivery_that_always_fails_lets_others_pass_and_is_never_given_up() {
         site.finish("n1", &last[0], Err("too long".into()));
     }
     let retry = at(1000.0 * HOUR + MAX_BACKOFF_SECONDS.1);
-    assert_eq!(outbox::next_due(&site.world, "n2"), Some(retry));
+    assert_eq!(outbox::next_due(&site.world, "n2", Pool::Commands), Some(retry));
 
     site.set(ObjectType::Notification, "h!s!n", json!({ "command": "mended" }));
     site.run_until(1001.0 * HOUR);
     let retried = site.claim("n1").remove(0);
-    assert_eq!((&retried.id, retried.command.as_str()), (&stuck, "mended"));
+    assert_eq!((&retried.id, retried.command().unwrap().0.name.as_str()), (&stuck, "mended"));
 }
 
 #[test]

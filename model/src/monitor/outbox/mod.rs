@@ -1,26 +1,28 @@
-//! The outbox: commands that are due, until a member reports that they ran.
+//! The outbox: work that is due, until a member reports that it is done.
 //!
 //! A member claims a delivery, runs it, and finishes it. A claim that is never finished lapses,
-//! and the delivery runs again under the same id. The deliveries of one notification to one user
-//! form a lane and go in order, as do the event commands of one host or service. A notification
-//! that is in the outbox stays there until it is sent, or its Notification or user is deleted.
+//! and the delivery runs again under the same id. The deliveries of one [`Lane`] go in order.
+
+mod commands;
+mod work;
 
 use std::sync::Arc;
 
+pub use commands::{Command, Page};
+pub(crate) use commands::{Paged, drop_all_of, is_full, is_stuck_on_problem, queue_command};
 use serde::{Deserialize, Serialize};
+pub use work::{Lane, Pool, Work};
 
-use super::notification::{Kind, Message};
-use super::{Area, CheckState, index, live};
-use crate::exec::time_limit;
+use super::{Area, index, live};
 use crate::history::{self, Fate};
 use crate::{ObjectKey, ObjectType, Record, Str, Timestamp, Txn, World, zones};
 
-/// A full lane takes no further notification, and drops its oldest event command for a new one.
+/// A full lane takes no further notification. For other work it drops the oldest that waits.
 pub const MAX_LANE_LENGTH: usize = 1000;
 /// The wait after a failure doubles from one second up to the first of these. For a delivery that
 /// has been failing for hours it grows on, up to the second.
 pub const MAX_BACKOFF_SECONDS: (f64, f64) = (60.0, 900.0);
-/// A claim lasts for the command's time-out and this much more.
+/// A claim lasts for the work's time-out and this much more.
 pub const CLAIM_MARGIN_SECONDS: f64 = 30.0;
 /// After this many failures a delivery may be at fault itself, so the next in its lane gets a turn.
 const FAILURES_BEFORE_OVERTAKING: u32 = 5;
@@ -29,10 +31,7 @@ const RETRY_ELSEWHERE_SECONDS: f64 = 2.0;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct DeliveryKey {
-    /// The Notification, or the host or service whose event command this is.
-    pub source: ObjectKey,
-    /// Empty for an event command.
-    pub user: Str,
+    pub lane: Lane,
     pub place: u64,
 }
 
@@ -41,24 +40,12 @@ pub struct Delivery {
     pub key: DeliveryKey,
     /// The same at every attempt, so that a receiver can drop a repeat.
     pub id: Str,
-    /// The name of a NotificationCommand, or of an EventCommand if there is no `page`.
-    pub command: Str,
-    /// The host or service as it was at the cause.
-    pub state: Arc<CheckState>,
-    pub page: Option<Page>,
+    pub work: Work,
     pub queued: Timestamp,
     /// When it can be claimed, or claimed again. Absent while it waits behind another.
     pub due: Option<Timestamp>,
     pub claimed_by: Option<Str>,
     pub failure: Option<Failure>,
-}
-
-/// What a notification says.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Page {
-    pub message: Message,
-    /// Counts the notifications about one problem, from one.
-    pub number: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,27 +62,32 @@ pub struct Failure {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Urgency {
     NewPage,
-    Other,
+    OtherCommand,
+    OtherWork,
+}
+
+impl Urgency {
+    fn all_of(pool: Pool) -> &'static [Self] {
+        match pool {
+            Pool::Commands => &[Self::NewPage, Self::OtherCommand],
+            Pool::Others => &[Self::OtherWork],
+        }
+    }
 }
 
 impl Delivery {
     fn urgency(&self) -> Urgency {
-        let is_new_page = self.page.is_some() && self.failure.is_none();
-        if is_new_page { Urgency::NewPage } else { Urgency::Other }
-    }
-
-    pub fn command_key(&self) -> ObjectKey {
-        let kind = if self.page.is_some() {
-            ObjectType::NotificationCommand
-        } else {
-            ObjectType::EventCommand
-        };
-        ObjectKey::new(kind, self.command.clone())
+        match self.key.lane.pool() {
+            Pool::Commands if self.page().is_some() && self.failure.is_none() => Urgency::NewPage,
+            Pool::Commands => Urgency::OtherCommand,
+            Pool::Others => Urgency::OtherWork,
+        }
     }
 
     fn due_for(&self, world: &World, member: &str) -> Option<Timestamp> {
         // A command for a node below the members goes through the member that reaches that node.
-        let node = world.object(&self.key.source).and_then(|it| zones::executor(world, it));
+        let source = self.command().and_then(|(_, source, _)| world.object(source));
+        let node = source.and_then(|it| zones::executor(world, it));
         let endpoint = node.and_then(|node| zones::route(world, node).last());
         if let Some(endpoint) = endpoint.filter(|endpoint| live(world).contains(endpoint)) {
             return self.due.filter(|_| endpoint == member);
@@ -117,21 +109,6 @@ impl Record for Delivery {
         let entry = |it: &Self| Some((it.urgency(), it.due?, it.key.clone()));
         let due = &mut Area::indexes_mut(world).due_deliveries;
         index::replace(due, old.and_then(entry), new.and_then(entry));
-    }
-}
-
-/// When a user was last sent anything.
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Paged {
-    pub user: Str,
-    pub at: Timestamp,
-}
-
-impl Record for Paged {
-    type Key = Str;
-
-    fn key(&self) -> Str {
-        self.user.clone()
     }
 }
 
@@ -162,15 +139,16 @@ pub fn summary(world: &World) -> Summary {
 /// The deliveries of one urgency that wait behind no other, earliest first.
 fn in_line(world: &World, urgency: Urgency) -> impl Iterator<Item = (Timestamp, &DeliveryKey)> {
     let source = ObjectKey::new(ObjectType::Host, Str::new());
-    let start = (urgency, Timestamp(i64::MIN), DeliveryKey { source, user: Str::new(), place: 0 });
+    let lane = Lane::Command { source, user: Str::new() };
+    let start = (urgency, Timestamp(i64::MIN), DeliveryKey { lane, place: 0 });
     let rest = Area::indexes(world).due_deliveries.range(start..);
     rest.take_while(move |entry| entry.0 == urgency).map(|entry| (entry.1, &entry.2))
 }
 
 /// The earliest time at which `member` can claim something.
-pub fn next_due(world: &World, member: &str) -> Option<Timestamp> {
+pub fn next_due(world: &World, member: &str, pool: Pool) -> Option<Timestamp> {
     let mut earliest: Option<Timestamp> = None;
-    for urgency in [Urgency::NewPage, Urgency::Other] {
+    for &urgency in Urgency::all_of(pool) {
         for (at, key) in in_line(world, urgency) {
             if earliest.is_some_and(|earliest| earliest <= at) {
                 break;
@@ -183,40 +161,37 @@ pub fn next_due(world: &World, member: &str) -> Option<Timestamp> {
 }
 
 /// Gives `member` up to `limit` deliveries to run.
-pub fn claim(txn: &mut Txn, member: &Str, limit: usize) -> Vec<Arc<Delivery>> {
+pub fn claim(txn: &mut Txn, member: &Str, pool: Pool, limit: usize) -> Vec<Arc<Delivery>> {
     let (now, world) = (txn.now(), txn.world());
-    let due = |urgency| in_line(world, urgency).take_while(move |(at, _)| *at <= now);
-    let chosen: Vec<Delivery> = due(Urgency::NewPage)
-        .chain(due(Urgency::Other))
+    let due = |urgency: &Urgency| in_line(world, *urgency).take_while(move |(at, _)| *at <= now);
+    let chosen: Vec<Delivery> = Urgency::all_of(pool)
+        .iter()
+        .flat_map(due)
         .filter_map(|(_, key)| txn.get::<Delivery>(key))
         .filter(|delivery| delivery.due_for(txn, member).is_some_and(|at| at <= now))
         .take(limit)
         .map(|delivery| Delivery::clone(delivery))
         .collect();
     let take = |mut delivery: Delivery| {
-        // Giving a Notification a command that works must also rescue what is waiting.
-        let source = txn.object(&delivery.key.source).filter(|_| delivery.page.is_some());
-        if let Some(command) = source.and_then(|notification| notification.text("command")) {
-            delivery.command = command;
-        }
-        let limit = txn.object(&delivery.command_key()).map(|it| time_limit(it.number("timeout")));
-        let seconds = limit.unwrap_or_default().as_secs_f64() + CLAIM_MARGIN_SECONDS;
+        delivery.take_present_command(txn);
+        let seconds = delivery.work.terms(txn).attempt_seconds + CLAIM_MARGIN_SECONDS;
         let due = Some(now.plus_seconds(seconds));
         txn.put(Delivery { due, claimed_by: Some(member.clone()), ..delivery })
     };
     chosen.into_iter().map(take).collect()
 }
 
-/// Records how a command ended. Reporting it twice changes nothing.
+/// Records how an attempt ended. Reporting it twice changes nothing.
 ///
-/// A success counts whoever has the claim by now. A notification that failed is tried again; an
-/// event command is not, since it may have done part of its work.
+/// A success counts whoever has the claim by now. What failed is tried again, if its kind allows.
 pub fn finish(txn: &mut Txn, key: &DeliveryKey, id: &str, member: &Str, outcome: Result<(), Str>) {
     let Some(delivery) = txn.get::<Delivery>(key).filter(|it| it.id == id).cloned() else { return };
     let member = member.clone();
+    let user = delivery.command().map(|(_, _, user)| user);
+    let user_is_gone = user.is_some_and(|user| txn.find(ObjectType::User, user).is_none());
     let Err(error) = outcome else {
-        if txn.find(ObjectType::User, &key.user).is_some() {
-            txn.put(Paged { user: key.user.clone(), at: txn.now() });
+        if let Some(user) = user.filter(|_| !user_is_gone) {
+            txn.put(Paged { user: user.clone(), at: txn.now() });
         }
         return close(txn, &delivery, Fate::Sent { member });
     };
@@ -226,15 +201,15 @@ pub fn finish(txn: &mut Txn, key: &DeliveryKey, id: &str, member: &Str, outcome:
     let (now, error) = (txn.now(), history::excerpt(&error));
     let (count, since) =
         delivery.failure.as_ref().map_or((1, now), |it| (it.count.saturating_add(1), it.since));
-    let user_is_gone = txn.find(ObjectType::User, &key.user).is_none();
-    if delivery.page.is_none() || user_is_gone {
+    let waited = now.seconds_since(delivery.queued).max(0.0);
+    if user_is_gone || waited >= delivery.work.terms(txn).retry_seconds {
         return close(txn, &delivery, Fate::Abandoned { reason: error });
     }
     if count == 1 {
         let fate = Fate::Failed { member: member.clone(), error: error.clone() };
-        history::record_delivery(txn, &delivery, fate);
+        record(txn, &delivery, fate);
     }
-    let is_first = lane(txn, key).next().is_some_and(|first| first.key == *key);
+    let is_first = in_lane(txn, &key.lane).next().is_some_and(|first| first.key == *key);
     let (at_first, at_last) = MAX_BACKOFF_SECONDS;
     let longest = (now.seconds_since(since) / 60.0).clamp(at_first, at_last);
     let backoff = f64::from(count - 1).exp2().min(longest);
@@ -260,80 +235,69 @@ pub fn release(txn: &mut Txn, member: &Str, sending: &[Str]) {
     }
 }
 
-pub(super) fn queue(
-    txn: &mut Txn,
-    source: &ObjectKey,
-    user: Str,
-    command: Str,
-    state: &Arc<CheckState>,
-    page: Option<Page>,
-) {
-    let mut key = DeliveryKey { source: source.clone(), user, place: 0 };
-    key.place = lane(txn, &key).next_back().map_or(0, |last| last.key.place + 1);
-    let (id, queued, state) = (txn.new_uuid(), txn.now(), Arc::clone(state));
-    let due = (key.place == 0).then_some(queued);
-    let new =
-        Delivery { key, id, command, state, page, queued, due, claimed_by: None, failure: None };
-    if is_full(txn, source, &new.key.user) {
+/// Adds work to the end of a lane.
+pub fn queue(txn: &mut Txn, lane: Lane, work: Work) {
+    let place = in_lane(txn, &lane).next_back().map_or(0, |last| last.key.place + 1);
+    let (key, id, queued) = (DeliveryKey { lane, place }, txn.new_uuid(), txn.now());
+    let due = (place == 0).then_some(queued);
+    let new = Delivery { key, id, work, queued, due, claimed_by: None, failure: None };
+    if lane_is_full(txn, &new.key.lane) {
         let reason = format!("{MAX_LANE_LENGTH} deliveries were waiting, which is the limit");
         let fate = Fate::Abandoned { reason: reason.into() };
-        if new.page.is_some() {
-            return history::record_delivery(txn, &new, fate);
+        if new.page().is_some() {
+            return record(txn, &new, fate);
         }
-        let oldest = lane(txn, &new.key).find(|delivery| delivery.due.is_none()).cloned();
+        let oldest = in_lane(txn, &new.key.lane).find(|delivery| delivery.due.is_none()).cloned();
         if let Some(oldest) = oldest {
-            history::record_delivery(txn, &oldest, fate);
+            record(txn, &oldest, fate);
             txn.delete::<Delivery>(&oldest.key);
         }
     }
     txn.put(new);
 }
 
-pub(super) fn is_full(world: &World, source: &ObjectKey, user: &Str) -> bool {
-    let key = DeliveryKey { source: source.clone(), user: user.clone(), place: 0 };
-    // Counting is only needed once the places have come this far.
-    lane(world, &key).next_back().is_some_and(|last| last.key.place + 1 >= MAX_LANE_LENGTH as u64)
-        && lane(world, &key).count() >= MAX_LANE_LENGTH
-}
-
-/// Whether the last thing queued for `user` is a Problem that keeps failing. A reminder behind it
-/// would only say the same.
-pub(super) fn is_stuck_on_problem(world: &World, source: &ObjectKey, user: &Str) -> bool {
-    let key = DeliveryKey { source: source.clone(), user: user.clone(), place: 0 };
-    let last = lane(world, &key).next_back().and_then(|delivery| delivery.page.as_ref());
-    last.is_some_and(|page| page.message.kind == Kind::Problem)
-        && lane(world, &key).any(|delivery| delivery.failure.is_some())
-}
-
-/// Gives up the deliveries of an object that is gone.
-pub(super) fn drop_all_of(txn: &mut Txn, source: &ObjectKey) {
-    let first = DeliveryKey { source: source.clone(), user: Str::new(), place: 0 };
-    let all = txn.table::<Delivery>().range(first..).take_while(|it| it.key.source == *source);
-    for delivery in all.cloned().collect::<Vec<_>>() {
-        if delivery.queued != txn.now() {
-            let reason = format!("{source} was deleted").into();
-            history::record_delivery(txn, &delivery, Fate::Abandoned { reason });
-        }
-        txn.delete::<Delivery>(&delivery.key);
+/// Gives up all that a lane holds, and records nothing of it.
+pub fn clear(txn: &mut Txn, lane: &Lane) {
+    for key in in_lane(txn, lane).map(|it| it.key.clone()).collect::<Vec<_>>() {
+        txn.delete::<Delivery>(&key);
     }
 }
 
-fn lane<'a>(
+/// The deliveries of one lane, oldest first.
+pub fn in_lane<'a>(
     world: &'a World,
-    key: &DeliveryKey,
+    lane: &Lane,
 ) -> impl DoubleEndedIterator<Item = &'a Arc<Delivery>> + use<'a> {
-    let at = |place| DeliveryKey { place, ..key.clone() };
+    let at = |place| DeliveryKey { lane: lane.clone(), place };
     world.table::<Delivery>().range(at(0)..=at(u64::MAX))
 }
 
+fn lane_is_full(world: &World, lane: &Lane) -> bool {
+    let mut places = in_lane(world, lane).map(|delivery| delivery.key.place);
+    let span = places.next().zip(places.next_back()).map_or(1, |(first, last)| last - first + 1);
+    // Counting is only needed once the places lie this far apart.
+    span >= MAX_LANE_LENGTH as u64 && in_lane(world, lane).count() >= MAX_LANE_LENGTH
+}
+
+/// Other work than commands can come with every event, so only its loss is worth keeping.
+fn record(txn: &mut Txn, delivery: &Delivery, fate: Fate) {
+    match (&delivery.key.lane, fate) {
+        (Lane::Command { .. }, fate) => history::record_delivery(txn, delivery, fate),
+        (Lane::Named(lane), Fate::Abandoned { reason }) => {
+            history::record_request(txn, "abandon", &format!("{lane}: {reason}"));
+        }
+        (Lane::Named(_), _) => {}
+    }
+}
+
 fn close(txn: &mut Txn, delivery: &Delivery, fate: Fate) {
-    history::record_delivery(txn, delivery, fate);
+    record(txn, delivery, fate);
     txn.delete::<Delivery>(&delivery.key);
     pass_turn(txn, &delivery.key);
 }
 
 fn pass_turn(txn: &mut Txn, from: &DeliveryKey) {
-    let next = lane(txn, from).find(|delivery| delivery.key.place > from.place);
+    let next = in_lane(txn, &from.lane).find(|delivery| delivery.key.place > from.place);
     if let Some(next) = next.filter(|next| next.due.is_none()) {
         txn.put(Delivery { due: Some(txn.now()), ..Delivery::clone(next) });
     }
