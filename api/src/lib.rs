@@ -126,12 +126,16 @@ impl Api {
         self.0.passwords.hash(password).await
     }
 
+    fn directories(&self) -> &login::Directories {
+        &self.0.passwords.directories
+    }
+
     fn router(&self) -> Router {
         Router::new()
             .merge(icinga::routes())
             .merge(sensu::routes())
             .merge(apic::routes())
-            .merge(cfengine::routes())
+            .merge(cfengine::routes(self))
             .merge(ui::routes())
             .merge(cluster::routes())
             .merge(history::routes())

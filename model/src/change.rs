@@ -47,7 +47,7 @@ pub struct BlobWrite {
     pub content: Option<Bytes>,
 }
 
-/// The SHA-256 of a blob's content.
+/// The SHA-256 of a blob's content. Vitals, which are overwritten, derive theirs from a name.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct BlobId(pub [u8; 32]);
 

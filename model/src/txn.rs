@@ -135,7 +135,7 @@ impl Txn {
         Some(old)
     }
 
-    /// Stores content on disk only. `id` must be [`BlobId::of`] it.
+    /// Stores content on disk only. `id` must be [`BlobId::of`] it, or of a name that is no content.
     pub fn put_blob(&mut self, id: BlobId, content: Bytes) {
         self.bytes += content.len();
         self.change.blobs.push(BlobWrite { id, content: Some(content) });

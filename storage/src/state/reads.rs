@@ -1,6 +1,6 @@
 //! Reading from the state.
 
-use std::ops::{Bound, ControlFlow, RangeBounds};
+use std::ops::{Bound, ControlFlow, RangeBounds, RangeInclusive};
 
 use bytes::Bytes;
 use quorate_model::{BlobId, World};
@@ -38,6 +38,16 @@ impl State {
         let live = self.live();
         let content = live.db.get_cf_opt(live.family(Space::Blobs), id.0, &tuning::scan())?;
         Ok(content.map(Bytes::from))
+    }
+
+    /// Visits the blobs whose ids lie in `ids`, as of one moment.
+    pub fn blobs(&self, ids: RangeInclusive<BlobId>, visit: &mut dyn FnMut(&[u8])) -> Result<()> {
+        let mut options = tuning::scan();
+        options.set_iterate_range(ids.start().0.to_vec()..[&ids.end().0[..], &[0]].concat());
+        self.scan(Space::Blobs, options, Direction::OldestFirst, |_, content| {
+            visit(content);
+            Ok(ControlFlow::Continue(()))
+        })
     }
 
     /// The chunks staged under `id`, in order. A batch that is not yet committed does not show.

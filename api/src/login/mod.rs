@@ -3,9 +3,14 @@
 //! A password is verified against this member's own World, which yields a [`Proof`]. The proof is
 //! then held against the World that the request reads or writes. That costs no further round of
 //! consensus, and yet a changed password counts at once.
+//!
+//! A name that has no password here is put to the LDAP directory, if there is one.
+
+mod ldap;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
@@ -13,15 +18,21 @@ use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use parking_lot::{Mutex, RwLock};
 use quorate_model::access::{self, Caller, Face, Proof, Token};
+use quorate_model::cfengine::users::{self, DirectoryLogin};
 use quorate_model::{Dict, Str, World};
 use ring::digest::{Context, SHA256};
 use tokio::sync::OnceCell;
 
+pub(crate) use self::ldap::Directories;
 use crate::Failure;
 use crate::work::{self, Workers};
 
 /// How many verified passwords are remembered.
 const MAX_REMEMBERED: usize = 16_384;
+/// For how long the directory's word on a password holds.
+const DIRECTORY_MEMORY: Duration = Duration::from_secs(60);
+/// Stands for the directory where a hash is expected.
+const DIRECTORY: Str = arcstr::literal!("directory");
 
 /// What a request offers.
 pub(crate) struct Credentials {
@@ -47,6 +58,11 @@ impl Credentials {
 
     pub fn token(face: Face, token: Arc<dyn Token>) -> Self {
         Self { face, shown: Some(Proof::Token(token)), basic: None }
+    }
+
+    /// The name that comes with a password.
+    pub fn into_user(self) -> Option<Str> {
+        self.basic.map(|(user, _)| user)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -77,6 +93,9 @@ pub(crate) struct Passwords {
     /// Lets equal attempts that arrive together share one computation.
     pending: Mutex<HashMap<Attempt, Weak<OnceCell<bool>>>>,
     hashers: Workers,
+    pub directories: Directories,
+    /// What the directory has accepted, and when.
+    bound: RwLock<HashMap<Attempt, (Instant, Arc<DirectoryLogin>)>>,
 }
 
 impl Default for Passwords {
@@ -86,6 +105,8 @@ impl Default for Passwords {
             verified: RwLock::default(),
             pending: Mutex::default(),
             hashers: Workers::new("password checks", (work::cores() / 2).clamp(1, 4)),
+            directories: Directories::default(),
+            bound: RwLock::default(),
         }
     }
 }
@@ -113,6 +134,9 @@ impl Passwords {
             return Ok(Some(found));
         }
         let Some((user, password)) = &credentials.basic else { return Ok(None) };
+        if let Some(login) = self.ask_directory(world, user, password, tried).await {
+            return Ok(resolve(Proof::Token(login)));
+        }
         let proof = |hash| resolve(Proof::Password { user: user.clone(), hash });
 
         let hashes = access::password_hashes(world, user, credentials.face);
@@ -132,6 +156,40 @@ impl Passwords {
             }
         }
         Ok(None)
+    }
+
+    /// A directory that fails refuses the login, and the log says why.
+    async fn ask_directory(
+        &self,
+        world: &World,
+        user: &Str,
+        password: &str,
+        tried: &mut Tried,
+    ) -> Option<Arc<DirectoryLogin>> {
+        let directory = users::directory_of(world, user)?;
+        let attempt = self.attempt(user, &DIRECTORY, password);
+        let is_fresh = |since: &Instant| since.elapsed() < DIRECTORY_MEMORY;
+        let remembered = self.bound.read().get(&attempt).filter(|it| is_fresh(&it.0)).cloned();
+        if let Some((_, login)) = remembered.filter(|(_, login)| login.directory == *directory) {
+            return Some(login);
+        }
+        // Each failed bind counts towards the directory's lock-out.
+        if tried.0.contains(&DIRECTORY) {
+            return None;
+        }
+        tried.0.push(DIRECTORY);
+        let verdict = self.directories.accepts(directory, user, password).await;
+        let warn = |cause| tracing::warn!(?user, "refused a login, as the LDAP server {cause}");
+        if verdict.map_err(warn) != Ok(true) {
+            return None;
+        }
+        let login = Arc::new(DirectoryLogin { user: user.clone(), directory: directory.clone() });
+        let mut bound = self.bound.write();
+        bound.retain(|_, (since, _)| is_fresh(since));
+        if bound.len() < MAX_REMEMBERED {
+            bound.insert(attempt, (Instant::now(), Arc::clone(&login)));
+        }
+        Some(login)
     }
 
     pub async fn hash(&self, password: String) -> Result<Str, Failure> {
