@@ -10,6 +10,8 @@ use futures_util::future::join_all;
 use quorate_cluster_tests::{Client, Cluster, eventually};
 use serde_json::json;
 
+use crate::operations::routes::metric;
+
 #[tokio::test]
 async fn a_write_on_one_member_is_read_at_once_on_the_others() -> Result<()> {
     let cluster = Cluster::start(3).await?;
@@ -180,6 +182,15 @@ async fn delete_behind_a_members_back(filler_writes: usize) -> Result<String> {
     leader.remove("hosts/deleted").await?;
     for write in 0..filler_writes {
         leader.modify("hosts/kept", json!({ "notes": format!("{write:08}").repeat(8192) })).await?;
+    }
+    // Members purge their logs in the background, and any of them may lead by then.
+    for member in cluster.clients(&cluster.running()).iter().filter(|_| filler_writes > 0) {
+        eventually("the deletion is purged from the log", || async {
+            let entries = metric(&member.get("/metrics").await?.text, "quorate_raft_log_entries");
+            ensure!(entries.is_some_and(|entries| entries < filler_writes as f64), "{entries:?}");
+            Ok(())
+        })
+        .await?;
     }
     let returned = cluster.restart(absent).await?;
 

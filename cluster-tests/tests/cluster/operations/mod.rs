@@ -6,7 +6,7 @@ mod dev;
 mod load;
 mod members;
 mod process;
-mod routes;
+pub mod routes;
 mod start;
 
 use std::os::unix::fs::PermissionsExt;
