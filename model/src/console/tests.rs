@@ -149,7 +149,8 @@ fn a_script_can_submit_a_result_and_set_a_password() {
     assert!(terminal.run(r#"db.last_check_result.output = "x""#).contains("cannot be modified"));
 
     assert_eq!(terminal.run(r#"get_object(ApiUser, "root").password = "new""#), "null");
-    let hashes = access::password_hashes(&terminal.site.world, &"root".into());
+    let hashes =
+        access::password_hashes(&terminal.site.world, &"root".into(), access::Face::Icinga);
     assert!(hashes.iter().any(|hash| access::verify_password("new", hash)));
 }
 

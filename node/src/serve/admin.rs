@@ -81,8 +81,8 @@ impl Offer {
     }
 
     fn warn_if_unused(&self, cluster: &Cluster) {
-        let hashes = access::password_hashes(&cluster.local(), &ADMIN);
-        let matches = || hashes.iter().any(|hash| access::verify_password(&self.password, hash));
+        let hash = access::password_hash(&cluster.local(), &ADMIN);
+        let matches = || hash.is_some_and(|hash| access::verify_password(&self.password, &hash));
         if !self.generated && !tokio::task::block_in_place(matches) {
             tracing::warn!(
                 "{ADMIN} has another password than the one given, and keeps it; \
@@ -99,7 +99,7 @@ pub fn answer_offers(cluster: &Cluster) {
             if replace || !access::has_admin(txn) {
                 access::set_admin_password(txn, hash.clone());
             }
-            Ok::<_, Infallible>(access::password_hashes(txn, &ADMIN).contains(&hash))
+            Ok::<_, Infallible>(access::password_hash(txn, &ADMIN) == Some(hash))
         });
         let Ok(taken) = written.await?.value;
         Ok(taken)
