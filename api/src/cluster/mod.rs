@@ -2,6 +2,7 @@
 
 mod audit;
 mod backup;
+mod checks;
 mod node;
 mod operations;
 mod probes;
@@ -25,6 +26,7 @@ pub(crate) fn routes() -> Router<Api> {
         .route("/metrics", get(probes::metrics))
         .route("/cluster/ca", get(probes::authority))
         .route("/cluster/status", get(status::status))
+        .route("/cluster/checks", get(checks::list))
         .route("/cluster/backup", get(backup::backup))
         .route("/cluster/members/{name}", delete(operations::remove_member))
         .route("/cluster/leader", put(operations::transfer_leadership))

@@ -4,6 +4,7 @@
 //! through a [`Selection`], which keeps a costly filter out of the transaction.
 
 mod bindings;
+pub mod board;
 mod filter;
 mod judge;
 mod plan;
