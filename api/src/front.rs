@@ -82,6 +82,7 @@ impl Front {
         let began = Instant::now();
         request.headers_mut().remove(CERTIFIED_NAME);
         let normalized = bound_headers(request.headers()).and_then(|()| normalize(&mut request));
+        let normalized = normalized.and_then(|()| crate::ui::admit(&self.api, &mut request));
         let route = Route::of(request.method(), request.uri().path());
         let keeps_alive = request.version() <= Version::HTTP_11;
         let exchange = Arc::new(Exchange { certified_name, ..Exchange::default() });

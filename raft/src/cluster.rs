@@ -295,6 +295,11 @@ impl Cluster {
         }
     }
 
+    /// A secret for `purpose` that all members share, and that no satellite has.
+    pub fn secret(&self, purpose: &str) -> Option<[u8; 32]> {
+        self.member().ok()?.identity.charter.authority.derive(purpose).as_ref().try_into().ok()
+    }
+
     pub fn issue_client_certificate(
         &self,
         name: &str,

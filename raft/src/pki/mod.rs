@@ -69,6 +69,12 @@ impl AuthorityKeys {
         let key = KeyPair::generate()?;
         Ok(Self { certificate_pem: params.self_signed(&key)?.pem(), key: key.serialize_der() })
     }
+
+    /// A key for `purpose` alone, which tells nothing of the authority's.
+    pub fn derive(&self, purpose: &str) -> ring::hmac::Tag {
+        let key = ring::hmac::Key::new(ring::hmac::HMAC_SHA256, &self.key);
+        ring::hmac::sign(&key, purpose.as_bytes())
+    }
 }
 
 pub(crate) struct Authority {
