@@ -29,6 +29,7 @@ pub(crate) fn routes() -> Router<Api> {
         .route("/cluster/checks", get(checks::list))
         .route("/cluster/backup", get(backup::backup))
         .route("/cluster/members/{name}", delete(operations::remove_member))
+        .route("/cluster/enrolments/{name}", delete(operations::revoke_enrolment))
         .route("/cluster/leader", put(operations::transfer_leadership))
         .route("/cluster/certificates", post(operations::issue_certificate))
         .route("/cluster/admin-password", put(operations::set_admin_password))

@@ -37,6 +37,17 @@ pub(super) async fn remove_member(call: Call) -> Result<Response, Failure> {
     Ok(reply::json(StatusCode::OK, &json!({"removed": name})))
 }
 
+pub(super) async fn revoke_enrolment(call: Call) -> Result<Response, Failure> {
+    let name = call.segment(2)?.unwrap_or_default();
+    let node = name.clone();
+    let revoked = call.write(move |txn, caller| {
+        require_admin(caller)?;
+        Ok(quorate_model::zones::revoke(txn, &node))
+    });
+    let was_enrolled = revoked.await?;
+    Ok(reply::json(StatusCode::OK, &json!({"revoked": name, "was_enrolled": was_enrolled})))
+}
+
 pub(super) async fn transfer_leadership(call: Call) -> Result<Response, Failure> {
     let name = call.params().text("name")?;
     authorize(&call, "transfer-leadership", &name.clone().unwrap_or_default()).await?;

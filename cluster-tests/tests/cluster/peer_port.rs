@@ -2,8 +2,9 @@
 
 use std::{fs, sync::Arc};
 
-use anyhow::{Context, Result};
-use quorate_cluster_tests::{Cluster, Node, PATIENCE};
+use anyhow::{Context, Result, ensure};
+use quorate_cluster_tests::{Cluster, Node, PATIENCE, eventually};
+use quorate_raft::Applicant;
 use rustls::{
     ClientConfig, RootCertStore,
     crypto::CryptoProvider,
@@ -64,6 +65,35 @@ async fn a_certificate_that_is_not_a_members_gets_no_byte() -> Result<()> {
         }
     }
     cluster.client(0).create_host("unharmed").await
+}
+
+/// Votes, appends and snapshots all need the first of the two protocols.
+#[tokio::test]
+async fn a_satellite_is_refused_before_it_can_vote_append_or_fetch_a_snapshot() -> Result<()> {
+    let config = r#"
+        object Endpoint "sat" { }
+        object Zone "master" { }
+        object Zone "dc" { parent = "master"; endpoints = [ "sat" ] }"#;
+    let logging = ["--log-level", "info,quorate_raft::peer::listener=debug"];
+    let cluster = Cluster::builder(1).config(config).args(logging).start().await?;
+    let (member, ticket) = (cluster.node(0), cluster.ticket("sat").await?);
+    let (address, applicant) = (member.peer_address().to_string(), Applicant::new("sat", "dc")?);
+    let pass = eventually("it enrols", || async { Ok(applicant.enrol(&address, &ticket).await?) });
+    let pass = pass.await?;
+    eventually("the zone feed takes it", || async { Ok(pass.connect(&address).await?) }).await?;
+
+    let (certificate, key) = pass.credentials();
+    let identity = (certificate.to_vec().into(), PrivateKeyDer::Pkcs8(key.to_vec().into()));
+    for protocol in PROTOCOLS {
+        assert_eq!(call(member, protocol, Some(&identity)).await?, b"");
+    }
+    // It was the certificate that ended both calls, and not what they sent.
+    eventually("the member says why", || async {
+        let refusals = member.log().matches("the certificate is not a member's").count();
+        ensure!(refusals == PROTOCOLS.len(), "{refusals}");
+        Ok(())
+    })
+    .await
 }
 
 async fn client_certificate(cluster: &Cluster) -> Result<Identity> {

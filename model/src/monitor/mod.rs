@@ -38,7 +38,7 @@ pub use ledger::{keep_ticket_salt, ticket_salt};
 pub use live::{Live, live, set_live};
 pub use reachability::{Cycle, find_cycle};
 pub use refusal::Refusal;
-pub use results::{Outcome, Run, Submission, process_result, reschedule};
+pub use results::{Outcome, Run, Submission, process_next_result, process_result, reschedule};
 pub use state::{Acknowledgement, CheckResult, CheckState, State, Status};
 pub use timer::{
     MAX_DEADLINES_PER_TRANSACTION, Subject, deadline, fire_due, next_deadline, set_deadline,

@@ -55,10 +55,24 @@ struct Step {
 }
 
 pub fn process_result(txn: &mut Txn, key: &ObjectKey, submission: Submission) -> Outcome {
+    process(txn, key, submission, false)
+}
+
+/// For a result that is known to follow all earlier ones of its `scheduling_source`, even if that
+/// node's clock has stepped back.
+pub fn process_next_result(txn: &mut Txn, key: &ObjectKey, submission: Submission) -> Outcome {
+    process(txn, key, submission, true)
+}
+
+fn process(txn: &mut Txn, key: &ObjectKey, submission: Submission, is_next: bool) -> Outcome {
     let Some(object) = txn.object(key).cloned() else { return Outcome::Gone };
     let mut state = Checkable::new(txn, &object).state.into_owned();
-    if let Some(refused) = refusal(txn, &object, &state, &submission) {
-        return refused;
+    let source = &submission.result.scheduling_source;
+    let follows = |last: &Arc<CheckResult>| last.active && last.scheduling_source == *source;
+    match refusal(txn, &object, &state, &submission) {
+        Some(Outcome::Outdated) if is_next && state.result.as_ref().is_some_and(follows) => {}
+        Some(refused) => return refused,
+        None => {}
     }
     // A deadline that has passed counts, even if this result is here before the timer.
     if downtime::catch_up(txn, &object) | acknowledgement::expire(txn, &object, &state) {

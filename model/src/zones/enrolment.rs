@@ -1,11 +1,13 @@
 //! Which key may speak for which endpoint.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
-use super::{Link, link, tree};
+use super::receipt::Receipt;
+use super::{Link, link, revocation, tree};
 use crate::{Object, ObjectType, Record, Str, Txn, World, history, monitor};
+
+/// The Sensu namespace that a plain ticket is good for.
+pub const DEFAULT_NAMESPACE: &str = "default";
 
 /// It outlasts its endpoint, so that a used ticket never becomes good again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,7 +21,26 @@ pub struct Enrolment {
 pub struct Holder {
     /// A hash of the node's public key.
     pub key: u64,
+    /// Empty for an agent that is in no zone.
     pub zone: Str,
+    /// The only Sensu namespace in which it can be an entity.
+    pub namespace: Str,
+}
+
+/// Where a node stands in the tree. Both names are empty for one that is in no zone.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Place {
+    pub zone: Str,
+    pub parent_zone: Str,
+}
+
+impl Place {
+    fn of(world: &World, node: &str) -> Self {
+        tree::zone_of_node(world, node).map_or_else(Self::default, |zone| Self {
+            zone: zone.name().clone(),
+            parent_zone: zone.text("parent").unwrap_or_default(),
+        })
+    }
 }
 
 impl Record for Enrolment {
@@ -35,37 +56,42 @@ impl Record for Enrolment {
 pub enum Denial {
     #[error("no Zone lists an Endpoint '{0}'")]
     NoEndpoint(Str),
-    #[error("Endpoint '{node}' is in Zone '{actual}', not in '{claimed}'")]
-    OtherZone { node: Str, actual: Str, claimed: Str },
+    #[error("Endpoint '{node}' is in Zone '{actual}', so it needs --zone {actual}")]
+    OtherZone { node: Str, actual: Str },
     #[error("Zone '{0}' has no parent to follow")]
     NoParent(Str),
-    #[error("the ticket is not for '{0}', or has been used; make one with generate-ticket")]
+    #[error("the ticket is not for '{0}' and its namespace, or has been used; make a new one")]
     Ticket(Str),
     #[error("this key is not enrolled as '{0}' in its zone; start the node with a new ticket")]
     NotEnrolled(Str),
+    #[error("'{0}' is the name of a member")]
+    Member(Str),
 }
 
-/// The salt of the ticket that follows `tickets_used` others of its name. The first ticket is the
-/// one that Icinga makes.
-pub fn ticket_salt(world: &World, tickets_used: u32) -> Option<Str> {
+/// The salt of the ticket that follows `tickets_used` others of its name. The first plain ticket
+/// is the one that Icinga makes.
+pub fn ticket_salt(world: &World, tickets_used: u32, namespace: &str) -> Option<Str> {
     let salt = monitor::ticket_salt(world)?;
-    Some(if tickets_used == 0 { salt } else { format!("{salt}/{tickets_used}").into() })
+    Some(match (tickets_used, namespace) {
+        (0, DEFAULT_NAMESPACE) => salt,
+        (_, DEFAULT_NAMESPACE) => format!("{salt}/{tickets_used}").into(),
+        _ => format!("{salt}/{tickets_used}/{namespace}").into(),
+    })
 }
 
-/// The zone in which `node` may enrol, which must be the one that it claims.
-pub fn applicant<'w>(
-    world: &'w World,
-    node: &Str,
-    claimed: &Str,
-) -> Result<&'w Arc<Object>, Denial> {
-    let zone = tree::zone_of_node(world, node).ok_or_else(|| Denial::NoEndpoint(node.clone()))?;
-    let actual = zone.name().clone();
-    if actual != *claimed {
-        Err(Denial::OtherZone { node: node.clone(), actual, claimed: claimed.clone() })
-    } else if zone.text("parent").is_none() || monitor::live(world).contains(node) {
-        Err(Denial::NoParent(actual))
+/// Where `node` may enrol, which must be in the zone that it claims.
+pub fn applicant(world: &World, node: &Str, claimed: &Str) -> Result<Place, Denial> {
+    let place = Place::of(world, node);
+    if place.zone.is_empty() && !claimed.is_empty() {
+        Err(Denial::NoEndpoint(node.clone()))
+    } else if place.zone != *claimed {
+        Err(Denial::OtherZone { node: node.clone(), actual: place.zone })
+    } else if monitor::live(world).contains(node) {
+        Err(Denial::Member(node.clone()))
+    } else if !place.zone.is_empty() && place.parent_zone.is_empty() {
+        Err(Denial::NoParent(place.zone))
     } else {
-        Ok(zone)
+        Ok(place)
     }
 }
 
@@ -75,12 +101,21 @@ pub fn enrol(txn: &mut Txn, node: &Str, holder: Holder, tickets_used: u32) -> Re
     if Enrolment::tickets_used(txn, node) != tickets_used {
         return Err(Denial::Ticket(node.clone()));
     }
-    forget_link(txn, node);
-    let tickets_used = tickets_used.saturating_add(1);
-    txn.put(Enrolment { node: node.clone(), tickets_used, holder: Some(holder) });
+    if !holder.zone.is_empty() {
+        revocation::remember(txn, &holder.zone, holder.key);
+    }
+    replace_holder(txn, node, Some(holder), tickets_used.saturating_add(1));
     txn.set_actor(node.clone());
     history::record_request(txn, "enrol", node);
     Ok(())
+}
+
+/// Ends the node's key, and the ticket that is out for its name. Tells whether it had a key.
+pub fn revoke(txn: &mut Txn, node: &Str) -> bool {
+    let was_enrolled = holder(txn, node).is_some();
+    replace_holder(txn, node, None, Enrolment::tickets_used(txn, node).saturating_add(1));
+    history::record_request(txn, "revoke", node);
+    was_enrolled
 }
 
 impl Enrolment {
@@ -92,26 +127,27 @@ impl Enrolment {
 /// Who speaks for `node`, as long as its endpoint is in the zone that it enrolled in.
 pub fn holder<'w>(world: &'w World, node: &str) -> Option<&'w Holder> {
     let holder = world.table::<Enrolment>().get(node)?.holder.as_ref()?;
-    (*tree::zone_of_node(world, node)?.name() == holder.zone).then_some(holder)
+    let zone = tree::zone_of_node(world, node).map_or("", |zone| zone.name().as_str());
+    (holder.zone == zone).then_some(holder)
 }
 
-/// The zone that the node with this name and key may follow.
-pub fn admit<'w>(world: &'w World, node: &Str, key: u64) -> Result<&'w Arc<Object>, Denial> {
-    let zone = tree::zone_of_node(world, node).ok_or_else(|| Denial::NoEndpoint(node.clone()))?;
+/// Where the node with this name and key may connect.
+pub fn admit(world: &World, node: &Str, key: u64) -> Result<Place, Denial> {
     let is_enrolled = holder(world, node).is_some_and(|holder| holder.key == key);
-    if is_enrolled { Ok(zone) } else { Err(Denial::NotEnrolled(node.clone())) }
+    if is_enrolled { Ok(Place::of(world, node)) } else { Err(Denial::NotEnrolled(node.clone())) }
 }
 
 /// An endpoint that is made again under the same name must enrol again.
 pub(crate) fn endpoint_removed(txn: &mut Txn, endpoint: &Object) {
     debug_assert_eq!(endpoint.kind(), ObjectType::Endpoint);
-    if let Some(enrolment) = txn.get::<Enrolment>(endpoint.name()).cloned() {
-        txn.put(Enrolment { holder: None, ..Enrolment::clone(&enrolment) });
-        forget_link(txn, endpoint.name());
+    if let Some(tickets_used) = txn.get::<Enrolment>(endpoint.name()).map(|it| it.tickets_used) {
+        replace_holder(txn, endpoint.name(), None, tickets_used);
     }
 }
 
-fn forget_link(txn: &mut Txn, node: &Str) {
+fn replace_holder(txn: &mut Txn, node: &Str, holder: Option<Holder>, tickets_used: u32) {
+    txn.put(Enrolment { node: node.clone(), tickets_used, holder });
+    txn.delete::<Receipt>(node);
     if txn.delete::<Link>(node).is_some() {
         link::disconnect_below(txn, node);
     }

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::Report;
-use crate::monitor::CheckState;
+use crate::monitor::{self, CheckState};
 use crate::{Context, ObjectKey, Txn, World};
 
 /// The hosts and services whose state, as shown, is ahead of the share.
@@ -16,12 +16,10 @@ pub struct Forecast(BTreeSet<ObjectKey>);
 impl Forecast {
     /// Works a report into the World that is shown.
     pub fn note(&mut self, shown: &mut World, report: Report) {
-        let Some((key, now)) = report.as_check().map(|it| (it.key.clone(), it.execution_end))
-        else {
-            return;
-        };
-        let mut txn = Txn::new(shown.clone(), Context { now, seed: 0 });
-        report.apply(&mut txn);
+        let Report::Check(check) = report else { return };
+        let mut txn = Txn::new(shown.clone(), Context { now: check.execution_end, seed: 0 });
+        let (key, submission) = check.into_submission();
+        monitor::process_result(&mut txn, &key, submission);
         shown.copy::<CheckState>(&txn, &key);
         self.0.insert(key);
     }

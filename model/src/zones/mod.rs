@@ -6,29 +6,38 @@
 //!
 //! A share is a World too. So a satellite runs the same scheduler and API as a member, and cuts
 //! its children's shares from its own by the same rules.
+//!
+//! A node may also enrol in no zone. It then follows a member, holds nothing, and takes orders.
 
 mod enrolment;
 mod files;
 mod forecast;
 mod link;
+mod receipt;
 mod report;
+mod revocation;
 mod scripts;
 mod share;
 mod shares;
 #[cfg(test)]
 mod tests;
+mod thinning;
 mod tree;
 mod update;
 mod warnings;
 
 pub(crate) use enrolment::endpoint_removed;
-pub use enrolment::{Denial, Enrolment, Holder, admit, applicant, enrol, holder, ticket_salt};
+pub use enrolment::{DEFAULT_NAMESPACE, Denial, Enrolment, Holder, Place};
+pub use enrolment::{admit, applicant, enrol, holder, revoke, ticket_salt};
 pub use files::file_pieces;
 pub use forecast::Forecast;
 pub use link::{Child, Link, ZoneStatus, is_connected, link, links_differ, route, set_children};
 pub(crate) use link::{disconnect_below, endpoint_attribute, executor, workers};
-pub use report::{CheckReport, Report, thin};
+pub use receipt::{Numbered, Serial, receive};
+pub use report::{CheckReport, Report};
+pub use revocation::revoked_keys;
 pub use shares::Shares;
+pub use thinning::thin;
 pub use tree::{home, is_within, zone_of_node};
 pub use update::Update;
 pub(crate) use warnings::unresolved_references;
@@ -37,4 +46,6 @@ tables! {
     zones,
     70 => enrolments: Enrolment,
     71 => links: Link,
+    72 => zone_keys: revocation::ZoneKeys,
+    73 => receipts: receipt::Receipt,
 }

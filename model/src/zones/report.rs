@@ -1,18 +1,13 @@
 //! What a node tells the members, and how far it is believed.
 
-use std::collections::HashMap;
-
 use serde::{Deserialize, Serialize};
 
 use super::tree;
-use crate::codec::{self, DecodeError};
 use crate::exec::CommandLine;
 use crate::monitor::{self, CheckResult, Run, State, Submission};
 use crate::{Data, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
 
-/// Applying one twice must change nothing, since it is sent until its receipt is confirmed.
-///
-/// It comes from a machine that is trusted less than a member. So it holds no [`Data`], which can
+/// It may come from a machine that is trusted less than a member. So it holds no [`Data`], which can
 /// carry code and nest without end. Add new kinds at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Report {
@@ -35,18 +30,14 @@ pub struct CheckReport {
     pub execution_end: Timestamp,
 }
 
+/// What a report is about. A later one on the same topic takes its place.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Topic<'a> {
+    Check(&'a ObjectKey),
+}
+
 impl Report {
-    const VERSION: u8 = 1;
-
-    pub fn encode(&self) -> Vec<u8> {
-        codec::encode(Self::VERSION, self)
-    }
-
-    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        codec::decode(Self::VERSION, bytes)
-    }
-
-    /// Whether a node of `zone` may make or pass on this report.
+    /// Whether a node of `zone` may make this report.
     pub fn is_allowed(&self, world: &World, zone: &Str) -> bool {
         match self {
             Self::Check(CheckReport { key, .. }) => {
@@ -57,19 +48,20 @@ impl Report {
         }
     }
 
-    /// Acts on a report that is allowed.
-    pub fn apply(self, txn: &mut Txn) {
+    /// Acts on the next report of `node`, which is allowed.
+    pub fn apply(self, txn: &mut Txn, node: &Str) {
         match self {
             Self::Check(check) => {
+                let check = CheckReport { scheduling_source: node.clone(), ..check };
                 let (key, submission) = check.into_submission();
-                monitor::process_result(txn, &key, submission);
+                monitor::process_next_result(txn, &key, submission);
             }
         }
     }
 
-    pub(super) fn as_check(&self) -> Option<&CheckReport> {
+    pub(super) fn topic(&self) -> Topic<'_> {
         match self {
-            Self::Check(check) => Some(check),
+            Self::Check(check) => Topic::Check(&check.key),
         }
     }
 }
@@ -92,28 +84,4 @@ impl CheckReport {
         };
         (self.key, Submission { result, run: Some(self.run) })
     }
-}
-
-/// Which of `reports` a full spool keeps: each object's latest result, each change of state, and
-/// as many results after a change as it takes to make the new state hard.
-pub fn thin(world: &World, reports: &[Report]) -> Vec<bool> {
-    struct Streak {
-        state: State,
-        length: u32,
-        latest: usize,
-    }
-    let mut streaks: HashMap<&ObjectKey, Streak> = HashMap::new();
-    let mut keep = vec![true; reports.len()];
-    for (latest, report) in reports.iter().enumerate() {
-        let Some(CheckReport { key, exit_status, .. }) = report.as_check() else { continue };
-        let state = State::from_exit_status(*exit_status);
-        let same = streaks.get(key).filter(|streak| streak.state == state);
-        let length = same.map_or(1, |streak| streak.length + 1);
-        let object = world.object(key).filter(|_| state.is_problem(key.kind));
-        let needed = object.map_or(1.0, |object| object.number("max_check_attempts"));
-        keep[latest] = f64::from(length) <= needed;
-        streaks.insert(key, Streak { state, length, latest });
-    }
-    streaks.values().for_each(|streak| keep[streak.latest] = true);
-    keep
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::revocation::ZoneKeys;
 use super::tree::{self, Scope};
 use super::{Enrolment, Link, files, scripts};
 use crate::inventory::{Global, Template};
@@ -84,6 +85,9 @@ impl Share {
         if self.scope.has_endpoint(node) {
             self.world.copy::<Enrolment>(source, node);
             self.world.copy::<Link>(source, node);
+            if let Some(zone) = tree::zone_of_node(source, node) {
+                self.world.copy::<ZoneKeys>(source, zone.name());
+            }
         }
     }
 
@@ -105,7 +109,9 @@ impl Share {
     /// The last step after any change.
     pub fn settle(&mut self, source: &World) {
         if std::mem::take(&mut self.scripts_changed) {
-            self.keep_only::<Global>(source, scripts::globals_used(&self.world, source));
+            let mut needs = scripts::Needs::new(source);
+            self.world.table::<Object>().iter().for_each(|object| needs.add(object));
+            self.mirror::<Global>(&needs.globals());
         }
     }
 

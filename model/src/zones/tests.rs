@@ -5,7 +5,7 @@ use crate::compile::testing::{Site, key};
 use crate::exec::CommandLine;
 use crate::inventory::Global;
 use crate::monitor::{self, CheckState, Run};
-use crate::{Object, ObjectType, Str, Timestamp, World};
+use crate::{Data, Object, ObjectType, Str, Timestamp, World};
 
 const ZONES: &str = r#"
     const TicketSalt = "pepper"
@@ -32,6 +32,10 @@ fn site(web_zone: &str) -> String {
     format!(
         r#"{ZONES} object Host "web" {{ check_command = "probe"; groups = [ "web" ]; zone = "{web_zone}" }}"#
     )
+}
+
+fn holder_in(zone: &str, key: u64) -> Holder {
+    Holder { key, zone: zone.into(), namespace: DEFAULT_NAMESPACE.into() }
 }
 
 fn share_of(world: &World, zone: &str) -> World {
@@ -111,7 +115,7 @@ fn a_result_changes_only_the_share_that_it_concerns() {
     ["dc", "sibling"].into_iter().for_each(|zone| drop(shares.open(&zone.into())));
     let report = result(&site.world, "deep", 0, 1);
     let Ok(()) = site.write(|txn| {
-        report.apply(txn);
+        report.apply(txn, &"agent".into());
         Ok::<_, Infallible>(())
     });
     let changed = shares.follow(&site.world);
@@ -134,17 +138,98 @@ fn a_zone_reports_only_on_itself_and_its_descendants() {
 fn a_full_spool_keeps_what_makes_a_state_hard_and_the_latest_result() {
     let world = Site::with(&site("dc")).world;
     let statuses = [0, 0, 2, 2, 2, 2, 2, 0, 0, 0];
-    let reports: Vec<_> =
-        statuses.iter().zip(1..).map(|(it, at)| result(&world, "web", *it, at)).collect();
-    let kept: Vec<u8> = thin(&world, &reports).into_iter().map(u8::from).collect();
-    assert_eq!(kept, [1, 0, 1, 1, 1, 0, 0, 1, 0, 1]);
+    let reports = statuses.iter().zip(1..).map(|(it, at)| (result(&world, "web", *it, at), 1));
+    let reports: Vec<_> = [(result(&world, "deep", 0, 0), 1)].into_iter().chain(reports).collect();
+    let kept = |room| thin(&world, &reports, room).into_iter().map(u8::from).collect::<Vec<_>>();
+    assert_eq!(kept(100), [1, 1, 0, 1, 1, 1, 0, 0, 1, 0, 1]);
+    // The other host's only result is the oldest, and outlasts the changes.
+    assert_eq!(kept(3), [1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1]);
+}
+
+#[test]
+fn reports_count_once_and_in_order_whatever_the_clock_of_their_node() {
+    let mut site = Site::with(&site("dc"));
+    let (world, node) = (site.world.clone(), Str::from("sat"));
+    let numbered = |series, number, exit_status, second| {
+        let report = result(&world, "web", exit_status, second);
+        Numbered { serial: Serial { series, number }, report }.encode()
+    };
+    let status = |world: &World| {
+        let state = world.get::<CheckState>(&key(ObjectType::Host, "web")).unwrap();
+        state.result.as_ref().map(|it| (it.exit_status, it.after.attempt)).unwrap()
+    };
+    site.write(|txn| {
+        enrol(txn, &node, holder_in("dc", 7), 0)?;
+        let far_ahead = [numbered(1, 0, 0, u32::MAX - 1), numbered(1, 1, 2, u32::MAX)];
+        receive(txn, &node, 7, &far_ahead)?;
+        receive(txn, &node, 7, &far_ahead)?;
+        assert_eq!(status(txn), (2, 1));
+        receive(txn, &node, 7, &[numbered(1, 2, 2, 50), numbered(1, 3, 0, 40)])?;
+        assert_eq!(status(txn), (0, 1));
+        // A restart begins a series, and the one before it is still known.
+        receive(txn, &node, 7, &[numbered(2, 0, 2, 30), numbered(1, 3, 0, 40)])?;
+        assert_eq!(status(txn), (2, 1));
+        assert!(receive(txn, &node, 8, &[numbered(2, 1, 0, 60)]).is_err());
+        Ok::<_, Denial>(())
+    })
+    .unwrap();
+}
+
+#[test]
+fn a_zone_knows_the_keys_that_it_has_lost() {
+    let mut site = Site::with(&site("dc"));
+    let (node, zone) = (Str::from("sat"), Str::from("dc"));
+    site.write(|txn| {
+        enrol(txn, &node, holder_in("dc", 7), 0)?;
+        enrol(txn, &node, holder_in("dc", 8), 1)?;
+        assert_eq!(revoked_keys(&share_of(txn, "dc"), &zone), [7]);
+        assert!(revoke(txn, &node));
+        assert_eq!(revoked_keys(txn, &zone), [7, 8]);
+        assert!(matches!(enrol(txn, &node, holder_in("dc", 9), 2), Err(Denial::Ticket(_))));
+        Ok::<_, Denial>(())
+    })
+    .unwrap();
+}
+
+#[test]
+fn only_the_entries_that_a_function_names_leave_a_global() {
+    let config = r#"
+        const Passwords = { dc = "ours", sibling = "theirs" }
+        const ByZone = { dc = "ours", sibling = "theirs" }
+        const Mentioned = "in a string only"
+        namespace Tools {
+          function inner() { return Passwords["dc"] }
+          function outer() { return inner() }
+          function unused() { return Passwords.sibling }
+        }
+        object CheckCommand "named" { command = {{ [ Tools.outer(), "Mentioned" ] }} }
+        object CheckCommand "computed" { command = {{ [ ByZone[host.zone] ] }} }
+        for (name in [ "named", "computed" ]) {
+          object Host name use(name) { check_command = name; zone = "rack" }
+        }"#;
+    let mut site = Site::with(ZONES);
+    let log = site.deploy(&format!("{ZONES} {config}")).unwrap().log;
+    assert!(log.contains("'computed' in zone 'rack' needs all of the global 'ByZone'"), "{log}");
+    assert_eq!(log.matches("do not receive").count(), 1, "{log}");
+
+    let share = share_of(&site.world, "rack");
+    let describe = |global: &Global| match &global.value {
+        Data::Dict(entries) | Data::Namespace(entries) => {
+            let keys: Vec<&str> = entries.iter().map(|(key, _)| key.as_str()).collect();
+            format!("{}({})", global.name, keys.join(" "))
+        }
+        _ => global.name.to_string(),
+    };
+    let globals: Vec<_> = share.table::<Global>().iter().map(|it| describe(it)).collect();
+    assert_eq!(globals, ["Limit", "Passwords(dc)", "Tools(inner outer)", "limit"]);
+    assert_eq!(share_of(&share_of(&site.world, "dc"), "rack").digest(), share.digest());
 }
 
 #[test]
 fn links_end_with_the_node_above_them_and_tickets_count_once() {
     let mut site = Site::with(&site("dc"));
     let child = |node: &str, session| [Child { node: node.into(), session, schedules: true }];
-    let holder = |zone: &str| Holder { key: 7, zone: zone.into() };
+    let holder = |zone: &str| holder_in(zone, 7);
     let connected = |world: &World| ["sat", "agent"].map(|node| is_connected(world, node));
     site.write(|txn| {
         monitor::set_live(txn, vec!["n1".into(), "n2".into()]);

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::revocation::ZoneKeys;
 use super::{Enrolment, Link, file_pieces};
 use crate::codec::{self, DecodeError};
 use crate::inventory::{Global, Template};
@@ -20,6 +21,7 @@ const SHARED_TABLES: &[fn(&World, &World, &mut Vec<Write>)] = &[
     differences::<Stage>,
     differences::<Enrolment>,
     differences::<Link>,
+    differences::<ZoneKeys>,
 ];
 
 /// It leads from one revision straight to a later one, so a deploy is in it whole or not at all.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use quorate_dsl::Diagnostic;
 
+use super::scripts::Needs;
 use super::tree;
 use crate::{Object, ObjectType, World, schema};
 
@@ -15,11 +16,16 @@ pub(crate) fn unresolved_references(world: &World, objects: &[Arc<Object>]) -> V
         return Vec::new();
     }
     let (mut warnings, mut seen) = (Vec::new(), HashSet::new());
+    let (mut needs, mut travellers) = (Needs::new(world), HashSet::new());
     for object in objects.iter().filter(|object| object.kind() != ObjectType::Zone) {
         let home = tree::home(world, object).and_then(|zone| world.find(ObjectType::Zone, zone));
         let Some(zone) = home.filter(|it| is_followed(it) || it.flag("global")) else { continue };
+        warnings.extend(withheld_globals(&mut needs, object, zone));
         for reference in schema::references(object) {
             let Some(target) = world.object(&reference.target) else { continue };
+            if tree::travels(target) && travellers.insert(&target.key) {
+                warnings.extend(withheld_globals(&mut needs, target, zone));
+            }
             if resolves(world, zone, target) || !seen.insert((&object.origin.location, &target.key))
             {
                 continue;
@@ -31,12 +37,29 @@ pub(crate) fn unresolved_references(world: &World, objects: &[Arc<Object>]) -> V
                 target.key,
                 reference.attribute,
             );
-            let warning = Diagnostic::warning(message);
-            let location = &object.origin.location;
-            warnings.push(if location.first_line > 0 { warning.at(location) } else { warning });
+            warnings.push(warning_at(object, message));
         }
     }
     warnings
+}
+
+fn withheld_globals(needs: &mut Needs<'_>, object: &Object, zone: &Object) -> Vec<Diagnostic> {
+    needs.add(object);
+    let describe = |path: Vec<crate::Str>| {
+        let message = format!(
+            "{} in zone '{}' needs all of the global '{}', which the nodes of that zone do not receive.",
+            object.key,
+            zone.name(),
+            path.join("."),
+        );
+        warning_at(object, message).with_help("name one entry, or capture the whole with `use`")
+    };
+    std::mem::take(&mut needs.withheld).into_iter().map(describe).collect()
+}
+
+fn warning_at(object: &Object, message: String) -> Diagnostic {
+    let (warning, location) = (Diagnostic::warning(message), &object.origin.location);
+    if location.first_line > 0 { warning.at(location) } else { warning }
 }
 
 fn resolves(world: &World, zone: &Object, target: &Object) -> bool {

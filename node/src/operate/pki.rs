@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use quorate_api::cluster::CertificateDocument;
+use quorate_model::zones::DEFAULT_NAMESPACE;
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -37,11 +38,20 @@ pub enum PkiCommand {
     },
     /// Print the ticket with which the satellite or agent NAME enrols
     Ticket {
-        /// The name of its Endpoint
+        /// The node's --name
         name: String,
+        /// The Sensu namespace that it may join [default: default]
+        #[arg(long, conflicts_with = "salt_file")]
+        namespace: Option<String>,
         /// Ask no member, and make the name's first ticket from the ticket_salt in this file
         #[arg(long, value_name = "FILE")]
         salt_file: Option<PathBuf>,
+        #[command(flatten)]
+        client: ClientArgs,
+    },
+    /// End the key of the satellite or agent NAME, and any ticket that is out for it
+    Revoke {
+        name: String,
         #[command(flatten)]
         client: ClientArgs,
     },
@@ -58,12 +68,24 @@ impl PkiCommand {
             Self::Ticket { name, salt_file: Some(file), .. } => {
                 println!("{}", quorate_raft::ticket(&name, &secrets::read_file(&file)?));
             }
-            Self::Ticket { name, salt_file: None, client } => {
+            Self::Ticket { name, namespace, salt_file: None, client } => {
                 let client = client.connect()?;
                 let request = client.request(Method::POST, &["v1", "actions", "generate-ticket"]);
-                let answer: Value = client.json(request.json(&json!({"cn": name}))).await?;
+                let namespace = namespace.as_deref().unwrap_or(DEFAULT_NAMESPACE);
+                let wanted = json!({"cn": name, "namespace": namespace});
+                let answer: Value = client.json(request.json(&wanted)).await?;
                 let ticket = answer["results"][0]["ticket"].as_str();
                 println!("{}", ticket.context("the answer holds no ticket")?);
+            }
+            Self::Revoke { name, client } => {
+                let client = client.connect()?;
+                let request = client.request(Method::DELETE, &["cluster", "enrolments", &name]);
+                let answer: Value = client.json(request).await?;
+                if answer["was_enrolled"] == true {
+                    println!("The key of {name} is revoked.");
+                } else {
+                    println!("{name} had no key. Any ticket for that name is revoked.");
+                }
             }
             Self::Issue { name, cert, key, lifetime, client } => {
                 ensure!(cert != key, "--cert and --key must be different files");

@@ -79,6 +79,7 @@ impl ZoneArgs {
         let settings = SatelliteSettings {
             name: name.to_owned(),
             zone,
+            namespace: quorate_model::zones::DEFAULT_NAMESPACE.to_owned(),
             parents: self.parent.iter().map(|address| address.trim().to_owned()).collect(),
             ticket: self.ticket.clone().or(in_file),
             peer_listen,

@@ -30,6 +30,7 @@ use std::time::{Duration, SystemTime};
 
 use prometheus_client::registry::Registry;
 use quorate_model::exec::{Placement, Runner};
+use quorate_model::zones::Report;
 use quorate_model::{Str, Timestamp, Txn, World};
 use quorate_raft::{Cluster, WriteError};
 use tokio::runtime::{Handle, Runtime};
@@ -40,7 +41,7 @@ use tokio_util::sync::CancellationToken;
 
 use metrics::Metrics;
 pub use options::Options;
-use spool::Spool;
+use spool::{Item, Spool};
 
 /// How long a stopping member waits for the notifications that it is sending.
 const SENDING_GRACE: Duration = Duration::from_secs(20);
@@ -152,6 +153,18 @@ impl Workers {
 }
 
 impl Member {
+    /// Hands what this node has found to the leader, as soon as there is a way.
+    fn report(&self, report: Report) {
+        match (self.cluster.satellite(), report) {
+            (Some(satellite), report) => satellite.report(report),
+            (None, Report::Check(check)) => {
+                let (key, submission) = check.into_submission();
+                self.spool.push(&Item::Result(key, Box::new(submission)));
+            }
+            (None, report) => self.spool.push(&Item::Report(Box::new(report))),
+        }
+    }
+
     fn member_names(&self) -> Vec<Str> {
         self.cluster.status().members.into_iter().map(|member| member.name.into()).collect()
     }

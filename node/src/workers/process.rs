@@ -8,14 +8,16 @@ use std::process::{ExitStatus, Stdio};
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use bytes::Bytes;
 use nix::errno::Errno;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::{AccessFlags, Pid, access};
 use quorate_model::exec::{CommandLine, Invocation};
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::unix::pipe;
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
 
 /// What a command prints beyond this is read and dropped.
 const MAX_OUTPUT_BYTES: usize = 1 << 20;
@@ -26,6 +28,7 @@ const NO_EXIT_STATUS: i32 = 128;
 const MAX_GRACE: Duration = Duration::from_secs(2);
 /// How long output is awaited from what a finished command left running.
 const LINGER: Duration = Duration::from_secs(1);
+const TIMED_OUT: &str = "<Timeout exceeded.>";
 const SHELL: &str = "/bin/sh";
 const DEFAULT_PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
@@ -36,6 +39,14 @@ static BASE_ENVIRONMENT: LazyLock<Vec<(&str, OsString)>> = LazyLock::new(|| {
     inherited.chain([("PATH", search_path()), ("LC_NUMERIC", "C".into())]).collect()
 });
 
+/// What a command reads, and what is kept of what it writes.
+#[derive(Default)]
+pub struct Streams {
+    pub input: Bytes,
+    /// For a command whose standard output is data.
+    pub is_stderr_dropped: bool,
+}
+
 /// How a command ended.
 #[derive(Debug)]
 pub struct Exit {
@@ -45,6 +56,11 @@ pub struct Exit {
 }
 
 impl Exit {
+    /// Whether it was killed for taking too long.
+    pub fn has_timed_out(&self) -> bool {
+        self.status == NO_EXIT_STATUS && self.output.ends_with(TIMED_OUT)
+    }
+
     /// The status and the start of the output, for a log.
     pub fn describe(&self) -> String {
         let start = &self.output[..self.output.floor_char_boundary(MAX_DESCRIBED_BYTES)];
@@ -54,13 +70,24 @@ impl Exit {
 
 /// Runs a command to its end. Dropping the future kills the command and all that it started.
 pub async fn run(invocation: &Invocation) -> Exit {
+    run_with(invocation, Streams::default()).await
+}
+
+/// As [`run`]. The command need not read all its input.
+pub async fn run_with(invocation: &Invocation, streams: Streams) -> Exit {
     let argv: Vec<&str> = match &invocation.line {
         CommandLine::Shell(line) => vec![SHELL, "-c", line],
         CommandLine::Arguments(arguments) => arguments.iter().map(String::as_str).collect(),
     };
     let (program, arguments) = argv.split_first().unwrap_or((&"", &[]));
-    let ended = match start(program, arguments, &invocation.env) {
-        Ok(running) => running.finish(invocation.timeout).await,
+    let ended = match start(program, arguments, &invocation.env, &streams) {
+        Ok(mut running) => {
+            let _feeding = running.child.stdin.take().map(|mut pipe| {
+                let feed = async move { pipe.write_all(&streams.input).await };
+                AbortOnDropHandle::new(tokio::spawn(feed))
+            });
+            running.finish(invocation.timeout).await
+        }
         Err(cause) => Err(cause),
     };
     ended.unwrap_or_else(|cause| Exit {
@@ -69,14 +96,19 @@ pub async fn run(invocation: &Invocation) -> Exit {
     })
 }
 
-fn start(program: &str, arguments: &[&str], env: &[(String, String)]) -> io::Result<Running> {
+fn start(
+    program: &str,
+    arguments: &[&str],
+    env: &[(String, String)],
+    streams: &Streams,
+) -> io::Result<Running> {
     let program = locate(program, env)?;
-    match spawn(Command::new(&program), arguments, env) {
+    match spawn(Command::new(&program), arguments, env, streams) {
         // A script without a `#!` line is the shell's, as with `execvp`.
         Err(error) if error.raw_os_error() == Some(Errno::ENOEXEC as i32) => {
             let mut shell = Command::new(SHELL);
             shell.arg(program);
-            spawn(shell, arguments, env)
+            spawn(shell, arguments, env, streams)
         }
         other => other,
     }
@@ -96,7 +128,8 @@ fn locate(program: &str, env: &[(String, String)]) -> io::Result<PathBuf> {
         .ok_or_else(|| io::Error::new(io::ErrorKind::NotFound, "it is in no directory of PATH"))
 }
 
-fn search_path() -> OsString {
+/// The `PATH` that a command gets unless it has its own.
+pub fn search_path() -> OsString {
     std::env::var_os("PATH").unwrap_or_else(|| DEFAULT_PATH.into())
 }
 
@@ -104,6 +137,7 @@ fn spawn(
     mut command: Command,
     arguments: &[&str],
     env: &[(String, String)],
+    streams: &Streams,
 ) -> io::Result<Running> {
     let (reader, writer) = io::pipe()?;
     let pipe = pipe::Receiver::from_owned_fd(reader.into())?;
@@ -112,9 +146,9 @@ fn spawn(
         .env_clear()
         .envs(BASE_ENVIRONMENT.iter().map(|(name, value)| (name, value)))
         .envs(env.iter().map(|(name, value)| (name, value)))
-        .stdin(Stdio::null())
+        .stdin(if streams.input.is_empty() { Stdio::null() } else { Stdio::piped() })
         .stdout(writer.try_clone()?)
-        .stderr(writer)
+        .stderr(if streams.is_stderr_dropped { Stdio::null() } else { writer.into() })
         .process_group(0)
         .spawn()?;
     let group = child.id().and_then(|id| i32::try_from(id).ok()).map(Pid::from_raw);
@@ -133,7 +167,7 @@ impl Running {
         let Ok(status) = timeout(limit, self.wait()).await else {
             self.signal(Signal::SIGTERM);
             let _ = timeout((limit / 10).min(MAX_GRACE), self.wait()).await;
-            let output = self.output.text() + "<Timeout exceeded.>";
+            let output = self.output.text() + TIMED_OUT;
             return Ok(Exit { status: NO_EXIT_STATUS, output });
         };
         let status = status?;

@@ -91,9 +91,6 @@ async fn check(member: Arc<Member>, due: Due) -> ObjectKey {
     };
     member.metrics.checks.inc();
     member.metrics.check_latency.observe(started.seconds_since(at).max(0.0));
-    match member.cluster.satellite() {
-        Some(satellite) => satellite.report(Report::Check(report)),
-        None => member.spool.push(&key, &report.into_submission().1),
-    }
+    member.report(Report::Check(report));
     key
 }

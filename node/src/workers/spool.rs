@@ -1,4 +1,4 @@
-//! Takes check results to the leader, in order and in batches, and holds them while there is none.
+//! Takes a member's results and reports to the leader, in order and in batches, and holds them while there is none.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -7,7 +7,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use parking_lot::Mutex;
 use quorate_model::monitor::{self, Submission};
-use quorate_model::{ObjectKey, codec};
+use quorate_model::zones::Report;
+use quorate_model::{ObjectKey, Str, codec};
 use quorate_raft::{Call, Cluster, WriteError};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
@@ -27,7 +28,15 @@ const BATCH_SPACING: Duration = Duration::from_millis(25);
 const MAX_REFUSALS: u32 = 25;
 const RESULT_VERSION: u8 = 1;
 
-/// Encoded pairs of a key and a [`Submission`]. Handing one in twice changes nothing.
+/// Handing one in twice must change nothing.
+#[derive(Serialize, Deserialize)]
+pub enum Item {
+    Result(ObjectKey, Box<Submission>),
+    /// What the member says of itself.
+    Report(Box<Report>),
+}
+
+/// Encoded [`Item`]s.
 #[derive(Serialize, Deserialize)]
 struct Results(Vec<Bytes>);
 
@@ -37,14 +46,18 @@ impl Call for Results {
 }
 
 pub fn answer_calls(cluster: &Cluster) {
-    cluster.answer(|cluster, _, Results(encoded)| async move {
+    cluster.answer(|cluster, peer, Results(encoded)| async move {
         let results = encoded.iter().map(|bytes| codec::decode(RESULT_VERSION, bytes));
-        let results: Vec<(ObjectKey, Submission)> = results
+        let results: Vec<Item> = results
             .collect::<Result<_, _>>()
             .map_err(|error| WriteError::Internal(error.to_string()))?;
+        let sender = Str::from(peer.name);
         write(&cluster, move |txn| {
-            for (key, submission) in results {
-                monitor::process_result(txn, &key, submission);
+            for item in results {
+                match item {
+                    Item::Result(key, it) => _ = monitor::process_result(txn, &key, *it),
+                    Item::Report(report) => report.apply(txn, &sender),
+                }
             }
         })
         .await
@@ -62,8 +75,8 @@ impl Spool {
         Self { queue: Mutex::default(), filled: Notify::new(), metrics }
     }
 
-    pub fn push(&self, key: &ObjectKey, submission: &Submission) {
-        let encoded = codec::encode(RESULT_VERSION, &(key, submission)).into_boxed_slice();
+    pub fn push(&self, item: &Item) {
+        let encoded = codec::encode(RESULT_VERSION, item).into_boxed_slice();
         self.metrics.spooled_results.inc();
         let dropped = self.queue.lock().push(encoded.into());
         self.count_dropped(dropped);

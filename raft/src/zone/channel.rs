@@ -17,6 +17,7 @@ use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::leader::Reports;
 use super::request::Forwarded;
 use super::ticket::Application;
 use crate::peer::wire::{self, MAX_FRAME_BYTES, PROTOCOL_VERSION};
@@ -42,6 +43,17 @@ pub(super) struct Hello {
     pub session: u64,
     /// That of the share which it holds. Absent if it accepts no configuration.
     pub share: Option<Digest>,
+    /// It has a parent that is cut off, and moves only to one that is not.
+    pub is_choosy: bool,
+}
+
+/// What a parent tells its children of itself, first and whenever it changes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Standing {
+    /// Whether it is a member, or has an unbroken chain of connections to one.
+    pub is_rooted: bool,
+    /// The keys that no longer speak for its zone.
+    pub revoked_keys: Vec<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -60,8 +72,13 @@ pub(super) struct Lineage {
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Question {
-    /// Encoded reports, in order. The answer is how many were refused.
+    /// Encoded reports, in order. The answer comes once the members have committed them, and is
+    /// how many they refused.
     Reports(Vec<Bytes>),
+    /// The same, from a node below the asker.
+    Relayed(Reports),
+    /// Reports that must wait, for a parent that is cut off to show meanwhile.
+    Preview(Vec<Bytes>),
     /// All that are connected to `via`, which is the asker or lies below it.
     Children {
         via: Str,
@@ -85,11 +102,13 @@ enum Frame {
     Answer(u64, Outcome),
     Piece { bytes: Bytes, is_last: bool },
     Bye(String),
+    Standing(Standing),
 }
 
 pub(super) enum Incoming {
     Question(u64, Question),
     Update(Vec<u8>),
+    Standing(Standing),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -165,9 +184,10 @@ impl Channel {
                     drop(self.0.waiting.lock().remove(&number).map(|asker| asker.send(outcome)));
                     continue;
                 }
-                Frame::Piece { .. } if end == End::Parent => {
+                Frame::Piece { .. } | Frame::Standing(_) if end == End::Parent => {
                     return Err(wire::invalid("a child sent an update"));
                 }
+                Frame::Standing(standing) => Incoming::Standing(standing),
                 Frame::Piece { bytes, .. } if update.len() + bytes.len() > MAX_UPDATE_BYTES => {
                     let limit = format!("an update is over the limit of {MAX_UPDATE_BYTES} bytes");
                     return Err(wire::invalid(limit));
@@ -189,6 +209,10 @@ impl Channel {
     /// False if the connection has ended.
     async fn send(&self, frame: &Frame) -> bool {
         self.0.frames.send(wire::frame(frame)).await.is_ok()
+    }
+
+    pub async fn send_standing(&self, standing: Standing) {
+        self.send(&Frame::Standing(standing)).await;
     }
 
     pub async fn send_update(&self, update: Bytes) {

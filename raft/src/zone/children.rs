@@ -12,7 +12,7 @@ use rustls::ServerConfig;
 use tokio::sync::{Notify, watch};
 use tokio::time::sleep;
 
-use super::channel::{Channel, Question};
+use super::channel::{Channel, Question, Standing};
 use super::leader::Links;
 use crate::cluster::Node;
 use crate::threads::blocking;
@@ -28,6 +28,7 @@ const MAX_TIME_WITHOUT_LEADER: Duration = Duration::from_secs(10);
 
 pub(crate) struct Children {
     pub(super) tls: Arc<ServerConfig>,
+    pub(super) standing: watch::Sender<Standing>,
     cutter: Mutex<Cutter>,
     opened: Notify,
     connected: Mutex<BTreeMap<Str, (Child, Channel)>>,
@@ -58,12 +59,12 @@ impl Cutter {
 impl Children {
     pub fn new(tls: Arc<ServerConfig>) -> Self {
         let (cutter, opened, connected) = Default::default();
-        Self { tls, cutter, opened, connected }
+        Self { tls, standing: watch::Sender::default(), cutter, opened, connected }
     }
 
     /// Runs what a parent does unasked. It never ends.
     pub async fn tend(cluster: Cluster) {
-        tokio::join!(cut_shares(&cluster), report_links(&cluster));
+        tokio::join!(cut_shares(&cluster), report_links(&cluster), watch_standing(&cluster));
     }
 
     /// The share of `zone`, from this node's present World on.
@@ -96,6 +97,11 @@ impl Children {
         if connected.get(&child.node).is_some_and(|(own, _)| own == child) {
             connected.remove(&child.node);
         }
+    }
+
+    /// Ends every child's connection, so that it looks for another parent.
+    pub(super) fn dismiss(&self, reason: &str) {
+        self.connected.lock().values().for_each(|(_, channel)| channel.close(reason.to_owned()));
     }
 
     /// Has `node`, which may lie several levels down, carry out `order`.
@@ -139,6 +145,22 @@ async fn cut_shares(cluster: &Cluster) {
     }
 }
 
+async fn watch_standing(cluster: &Cluster) {
+    let standing = &cluster.children().standing;
+    let Node::Satellite(satellite) = &cluster.0 else {
+        standing.send_modify(|standing| standing.is_rooted = true);
+        return;
+    };
+    loop {
+        let revoked_keys = zones::revoked_keys(&satellite.local(), &satellite.pass.holder.zone);
+        let now = Standing { is_rooted: satellite.is_rooted(), revoked_keys };
+        if now != *standing.borrow() {
+            standing.send_replace(now);
+        }
+        sleep(LINKS_TICK).await;
+    }
+}
+
 /// Keeps the members' record of who is connected here true.
 async fn report_links(cluster: &Cluster) {
     let (via, connected) = (Str::from(cluster.name()), &cluster.children().connected);
@@ -148,9 +170,12 @@ async fn report_links(cluster: &Cluster) {
         match &cluster.0 {
             Node::Member(member) if !member.has_live_leader() => {
                 if had_leader.elapsed() > MAX_TIME_WITHOUT_LEADER {
-                    let reason = "this member has no leader";
-                    connected.lock().values().for_each(|(_, it)| it.close(reason.to_owned()));
+                    cluster.children().dismiss("this member has no leader");
                 }
+                continue;
+            }
+            Node::Satellite(satellite) if satellite.denial.lock().is_some() => {
+                cluster.children().dismiss("this node has been removed");
                 continue;
             }
             _ => had_leader = Instant::now(),

@@ -3,8 +3,8 @@
 use std::convert::Infallible;
 
 use bytes::Bytes;
-use quorate_model::zones::{self, Child, Denial, Holder, Report};
-use quorate_model::{Str, World};
+use quorate_model::Str;
+use quorate_model::zones::{self, Child, Denial, Holder};
 use serde::{Deserialize, Serialize};
 
 use crate::{Call, Cluster, WriteError};
@@ -46,18 +46,6 @@ impl Call for Reports {
     type Reply = u32;
 }
 
-impl Reports {
-    /// Those that the node may make, as of `world`, and the number of the others.
-    pub fn sift(&self, world: &World) -> Result<(Vec<Report>, u32), WriteError> {
-        let zone = zones::admit(world, &self.node, self.key);
-        let zone = zone.map_err(|denial| WriteError::Internal(denial.to_string()))?.name();
-        let reports = self.encoded.iter().filter_map(|bytes| Report::decode(bytes).ok());
-        let allowed: Vec<Report> = reports.filter(|it| it.is_allowed(world, zone)).collect();
-        let refused = (self.encoded.len() - allowed.len()) as u32;
-        Ok((allowed, refused))
-    }
-}
-
 pub(crate) fn answer_calls(cluster: &Cluster) {
     cluster.answer(|cluster, _, Enrol { node, holder, tickets_used }| async move {
         Ok(cluster.write(move |txn| zones::enrol(txn, &node, holder, tickets_used)).await?.value)
@@ -70,12 +58,8 @@ pub(crate) fn answer_calls(cluster: &Cluster) {
         });
         written.await.map(drop)
     });
-    cluster.answer(|cluster, _, reports: Reports| async move {
-        let written = cluster.write(move |txn| {
-            let (allowed, refused) = reports.sift(txn)?;
-            allowed.into_iter().for_each(|report| report.apply(txn));
-            Ok::<_, WriteError>(refused)
-        });
-        written.await?.value
+    cluster.answer(|cluster, _, Reports { node, key, encoded }| async move {
+        let written = cluster.write(move |txn| zones::receive(txn, &node, key, &encoded));
+        written.await?.value.map_err(|denial| WriteError::Internal(denial.to_string()))
     });
 }

@@ -11,13 +11,16 @@
 //! children.rs   all that a parent, member or satellite, keeps for its children
 //! leader.rs     what members ask of the leader on their children's behalf
 //! satellite.rs  a running satellite      follow.rs    its tasks      spool.rs   its reports
+//! pass.rs       its certificate          round.rs     its parents
 //! ```
 
 mod channel;
 mod children;
 mod follow;
 mod leader;
+mod pass;
 mod request;
+mod round;
 mod satellite;
 mod session;
 mod spool;
@@ -25,8 +28,8 @@ mod ticket;
 mod uplink;
 
 pub(crate) use self::children::Children;
-pub(crate) use self::follow::is_enrolled;
 pub(crate) use self::leader::answer_calls;
+pub(crate) use self::pass::is_enrolled;
 pub use self::request::MAX_FORWARDED_BYTES;
 pub use self::satellite::{Satellite, SatelliteSettings, SatelliteStatus};
 pub(crate) use self::session::{is_child, receive};

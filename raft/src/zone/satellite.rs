@@ -10,19 +10,19 @@ use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
-use quorate_model::zones::{self, Forecast, Report, Update, ZoneStatus};
+use quorate_model::zones::{self, Denial, Forecast, Report, Update, ZoneStatus};
 use quorate_model::{ObjectType, Str, Timestamp, World};
 use quorate_storage::{Applied, Store};
 use serde::de::DeserializeOwned;
 use tokio::net::TcpListener;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::channel::{Channel, Lineage, Question};
 use super::request::{Answered, Forwarded};
 use super::spool::Spool;
-use super::{Children, Pass, follow};
+use super::{Children, Pass, follow, pass};
 use crate::cluster::Node;
 use crate::pki::{self, SatelliteTls};
 use crate::settings::{check_name, host_of};
@@ -36,7 +36,10 @@ const MIN_SPOOL_BYTES: u64 = 4096;
 pub struct SatelliteSettings {
     /// The name of its Endpoint.
     pub name: String,
+    /// Empty for an agent that is in no zone. That takes no configuration and no children.
     pub zone: String,
+    /// The Sensu namespace that its ticket was made for.
+    pub namespace: String,
     /// The peer addresses of nodes of the parent zone.
     pub parents: Vec<String>,
     /// Needed for the first start only. Another one than last time enrols the node anew.
@@ -52,7 +55,8 @@ impl SatelliteSettings {
     /// Refuses what no data directory could make right.
     pub fn check(&self) -> Result<(), StartError> {
         let refuse = |reason: String| Err(StartError::Settings(reason));
-        check_name(&self.name).and(check_name(&self.zone)).map_err(StartError::Settings)?;
+        let zone = if self.zone.is_empty() { Ok(()) } else { check_name(&self.zone) };
+        check_name(&self.name).and(zone).map_err(StartError::Settings)?;
         match self.parents.iter().find(|address| host_of(address).is_none()) {
             Some(bad) => refuse(format!("the parent address {bad:?} is not of the form HOST:PORT")),
             None if self.parents.is_empty() => refuse("--zone needs --parent".to_owned()),
@@ -97,6 +101,12 @@ pub struct Satellite {
     pub(super) spool: Spool,
     /// The parent's name and the way to it, or why there is none.
     pub(super) uplink: watch::Sender<Result<(String, Channel), String>>,
+    /// Whether that parent has a way to the members.
+    pub(super) is_rooted: AtomicBool,
+    /// Why a parent refused this node, if none has taken it since.
+    pub(super) denial: Mutex<Option<Denial>>,
+    /// The keys of the parent zone that it refuses.
+    pub(super) revoked_keys: Mutex<Vec<u64>>,
     pub(super) lineage: Mutex<Lineage>,
     pub(super) refused: AtomicU64,
     pub(super) is_unsynced: AtomicBool,
@@ -114,8 +124,11 @@ impl Satellite {
     pub async fn start(settings: SatelliteSettings, store: Store) -> Result<Cluster, StartError> {
         settings.check()?;
         let cannot_listen = |cause| StartError::Listen { address: settings.peer_listen, cause };
-        let port = TcpListener::bind(settings.peer_listen).await.map_err(cannot_listen)?;
-        let pass = follow::obtain_pass(&settings, &store).await?;
+        let port = match settings.zone.as_str() {
+            "" => None,
+            _ => Some(TcpListener::bind(settings.peer_listen).await.map_err(cannot_listen)?),
+        };
+        let pass = pass::obtain(&settings, &store).await?;
         let satellite = Arc::new(blocking(move || Self::load(settings, store, pass)).await?);
         let cluster = Cluster(Node::Satellite(Arc::clone(&satellite)));
         let stopping = satellite.stopping.clone();
@@ -136,6 +149,9 @@ impl Satellite {
             held: Mutex::new(Held { share, forecast: Forecast::default() }),
             spool: Spool::open(store.clone(), settings.spool_bytes)?,
             uplink: watch::Sender::new(Err("it has only just started".to_owned())),
+            is_rooted: AtomicBool::new(false),
+            denial: Mutex::default(),
+            revoked_keys: Mutex::new(store.local.get(pass::REVOKED_KEYS)?.unwrap_or_default()),
             lineage: Mutex::new(pass.admission.lineage.clone()),
             refused: AtomicU64::new(0),
             is_unsynced: AtomicBool::new(false),
@@ -148,8 +164,7 @@ impl Satellite {
         if !satellite.settings.accept_config {
             satellite.apply(Update { is_snapshot: true, ..Update::default() })?;
         }
-        let spooled = satellite.spool.entries();
-        satellite.foresee(spooled.iter().filter_map(|it| Report::decode(&it.payload).ok()));
+        satellite.foresee(satellite.spool.reports().map(|(_, (report, _))| report));
         Ok(satellite)
     }
 
@@ -172,7 +187,7 @@ impl Satellite {
         Ok(())
     }
 
-    fn foresee(&self, reports: impl Iterator<Item = Report>) {
+    pub(super) fn foresee(&self, reports: impl Iterator<Item = Report>) {
         let mut held = self.held.lock();
         let mut shown = World::clone(&self.local());
         reports.for_each(|report| held.forecast.note(&mut shown, report));
@@ -183,27 +198,24 @@ impl Satellite {
         Arc::clone(&self.world.borrow())
     }
 
-    /// Sends a report to the members, in order, as soon as there is a way. It may arrive twice.
-    pub fn report(&self, report: Report) {
-        drop(self.take(vec![report]));
+    /// Whether there is a chain of connections from here to a member.
+    pub fn is_rooted(&self) -> bool {
+        self.is_rooted.load(Ordering::Relaxed)
     }
 
-    /// The receiver hears once the reports are on disk.
-    pub(super) fn take(&self, reports: Vec<Report>) -> oneshot::Receiver<()> {
-        let (stored, receiver) = oneshot::channel();
+    /// Sends a report to the members as soon as there is a way. Each counts once, and in order.
+    pub fn report(&self, report: Report) {
         let (reason, stopping) = (Arc::clone(&self.stop_reason), self.stopping.clone());
-        let done = move |outcome: quorate_storage::Result<()>| match outcome {
-            Ok(()) => _ = stored.send(()),
-            Err(error) => {
+        let done = move |outcome: quorate_storage::Result<()>| {
+            if let Err(error) = outcome {
                 reason.get_or_init(|| error.into());
                 stopping.cancel();
             }
         };
-        self.spool.push(&reports, Box::new(done));
-        if self.uplink.borrow().is_err() {
-            self.foresee(reports.into_iter());
+        if !self.is_rooted() {
+            self.foresee(std::iter::once(report.clone()));
         }
-        receiver
+        self.spool.push(report, Box::new(done));
     }
 
     /// Sets what this node does with an order from [`Cluster::order`]. Only the first call counts.
@@ -291,7 +303,11 @@ impl Satellite {
             }
         };
         let Lineage { cluster_id, epoch } = self.lineage.lock().clone();
-        let cut_off = self.uplink.borrow().as_ref().err().cloned();
+        let alarm = match &*self.uplink.borrow() {
+            Err(reason) => Some(format!("this node has no parent: {reason}")),
+            Ok(_) if self.is_rooted() => None,
+            Ok((parent, _)) => Some(format!("this node's parent, '{parent}', is cut off")),
+        };
         Status {
             cluster_id,
             epoch,
@@ -302,7 +318,7 @@ impl Satellite {
             revision: world.revision(),
             digest: world.digest(),
             members: nodes.into_iter().map(describe).collect(),
-            alarms: Vec::from_iter(cut_off.map(|why| format!("this node has no parent: {why}"))),
+            alarms: Vec::from_iter(alarm),
         }
     }
 

@@ -1,4 +1,4 @@
-//! A satellite's reports, on disk and in order, until its parent has taken them.
+//! A satellite's reports, on disk and in order, until the members have committed them.
 //!
 //! A satellite has no Raft log, so the spool has that store to itself.
 
@@ -9,7 +9,7 @@ use std::sync::mpsc;
 use bytes::Bytes;
 use parking_lot::Mutex;
 use quorate_model::World;
-use quorate_model::zones::{self, Report};
+use quorate_model::zones::{self, Numbered, Report, Serial};
 use quorate_storage::{Done, Entry, LogId, Store};
 use tokio::sync::Notify;
 
@@ -26,6 +26,8 @@ const DROPPED: &str = "dropped-reports";
 pub(super) struct Spool {
     store: Store,
     limit_bytes: usize,
+    /// That of the reports which are made since this start.
+    series: u64,
     queue: Mutex<Queue>,
     dropped: AtomicU64,
     pub filled: Notify,
@@ -62,6 +64,7 @@ impl Spool {
         let bytes = entries.iter().map(|entry| entry.payload.len()).sum();
         Ok(Self {
             limit_bytes: usize::try_from(limit_bytes).unwrap_or(usize::MAX),
+            series: fastrand::u64(..),
             queue: Mutex::new(Queue { entries: entries.into(), bytes, next_index }),
             dropped: AtomicU64::new(store.local.get(DROPPED)?.unwrap_or_default()),
             filled: Notify::new(),
@@ -75,30 +78,35 @@ impl Spool {
         (self.queue.lock().entries.len(), self.dropped.load(Ordering::Relaxed))
     }
 
-    pub fn entries(&self) -> Vec<Entry> {
-        self.queue.lock().entries.iter().cloned().collect()
+    /// Each report that waits, with its index and size.
+    pub fn reports(&self) -> impl Iterator<Item = (u64, (Report, usize))> + use<> {
+        let entries = self.queue.lock().entries.clone();
+        entries.into_iter().filter_map(|Entry { id, payload }| {
+            Some((id.index, (Numbered::decode(&payload).ok()?.report, payload.len())))
+        })
     }
 
-    /// Calls `stored` once the reports are on disk.
-    pub fn push(&self, reports: &[Report], stored: Done) {
-        let mut payloads: Vec<Bytes> = reports.iter().map(|it| it.encode().into()).collect();
-        payloads.retain(|payload| payload.len() <= MAX_REPORT_BYTES);
-        self.dropped.fetch_add((reports.len() - payloads.len()) as u64, Ordering::Relaxed);
-        if payloads.is_empty() {
+    /// Calls `stored` once the report is on disk.
+    pub fn push(&self, report: Report, stored: Done) {
+        let mut queue = self.queue.lock();
+        let serial = Serial { series: self.series, number: queue.next_index };
+        let payload = Numbered { serial, report }.encode();
+        if payload.len() > MAX_REPORT_BYTES {
+            self.dropped.fetch_add(1, Ordering::Relaxed);
             return stored(Ok(()));
         }
-        let mut queue = self.queue.lock();
-        self.store.log.append(queue.add(payloads), stored);
+        self.store.log.append(queue.add([payload]), stored);
         self.filled.notify_one();
         if queue.bytes > self.limit_bytes {
             self.overfull.notify_one();
         }
     }
 
-    /// The oldest reports. They stay until [`Self::confirm`].
-    pub fn batch(&self) -> Vec<Entry> {
+    /// The oldest reports from the index `first` on. They stay until [`Self::confirm`].
+    pub fn batch(&self, first: u64) -> Vec<Entry> {
         let (queue, mut bytes) = (self.queue.lock(), 0);
-        let fitting = queue.entries.iter().take(MAX_BATCH_REPORTS).take_while(|entry| {
+        let skipped = queue.entries.partition_point(|entry| entry.id.index < first);
+        let fitting = queue.entries.range(skipped..).take(MAX_BATCH_REPORTS).take_while(|entry| {
             bytes += entry.payload.len();
             bytes - entry.payload.len() < MAX_BATCH_BYTES
         });
@@ -126,30 +134,24 @@ impl Spool {
         }
     }
 
-    /// Makes room, if it is over its limit: first by dropping repeats, and then the oldest.
+    /// Makes room, if it is over its limit.
     pub fn shrink(&self, world: &World) -> Result<(), Stopped> {
         if self.queue.lock().bytes <= self.limit_bytes {
             return Ok(());
         }
-        let readable = |entry: &Entry| Some((entry.id.index, Report::decode(&entry.payload).ok()?));
-        let (indexes, reports): (Vec<_>, Vec<_>) =
-            self.entries().iter().filter_map(readable).unzip();
-        let verdicts = indexes.into_iter().zip(zones::thin(world, &reports));
-        let repeats: BTreeSet<u64> = verdicts.filter(|(_, keep)| !keep).map(|it| it.0).collect();
+        let (indexes, reports): (Vec<_>, Vec<_>) = self.reports().unzip();
+        let verdicts = indexes.iter().zip(zones::thin(world, &reports, self.limit_bytes / 4 * 3));
+        let unwanted: BTreeSet<&u64> = verdicts.filter(|(_, keep)| !keep).map(|it| it.0).collect();
 
         let mut dropped = 0;
         wait_for(|done| {
             let mut queue = self.queue.lock();
-            let (all, mut room) = (std::mem::take(&mut queue.entries), self.limit_bytes / 4 * 3);
-            let news = all.iter().rev().filter(|entry| !repeats.contains(&entry.id.index));
-            let fitting = news.map_while(|entry| {
-                room = room.checked_sub(entry.payload.len())?;
-                Some(entry.payload.clone())
-            });
-            let kept: Vec<Bytes> = fitting.collect();
-            (dropped, queue.bytes) = ((all.len() - kept.len()) as u64, 0);
+            let mut kept = std::mem::take(&mut queue.entries);
+            let before = kept.len();
+            kept.retain(|entry| !unwanted.contains(&entry.id.index));
+            (dropped, queue.bytes) = ((before - kept.len()) as u64, 0);
             // They are written again behind the old ones, so a crash in between loses none.
-            self.store.log.append(queue.add(kept.into_iter().rev()), done);
+            self.store.log.append(queue.add(kept.into_iter().map(|entry| entry.payload)), done);
         })?;
         let total = self.dropped.fetch_add(dropped, Ordering::Relaxed) + dropped;
         tracing::warn!(limit_bytes = self.limit_bytes, dropped, "the spool is full");

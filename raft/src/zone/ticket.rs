@@ -9,7 +9,7 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Duration;
 
-use quorate_model::zones::{self, Denial, Enrolment, Holder};
+use quorate_model::zones::{self, DEFAULT_NAMESPACE, Denial, Enrolment, Holder};
 use quorate_model::{Str, codec};
 use rcgen::{KeyPair, PublicKeyData};
 use ring::{hmac, pbkdf2};
@@ -75,6 +75,7 @@ fn signing_key(ticket: &str) -> hmac::Key {
 pub(super) struct Claim {
     node: Str,
     zone: Str,
+    namespace: Str,
     public_key: Vec<u8>,
 }
 
@@ -83,6 +84,8 @@ pub(super) struct Admission {
     pub certificate: Vec<u8>,
     pub authority_pem: String,
     pub parent_zone: Str,
+    /// Those of the parent zone.
+    pub revoked_keys: Vec<u64>,
     pub lineage: Lineage,
 }
 
@@ -102,6 +105,7 @@ pub(super) type Verdict = Result<Signed<Admission>, Denial>;
 pub struct Applicant {
     pub(super) node: Str,
     pub(super) zone: Str,
+    pub(super) namespace: Str,
     pub(super) key: Vec<u8>,
 }
 
@@ -115,14 +119,20 @@ pub struct Pass {
 impl Applicant {
     pub fn new(node: &str, zone: &str) -> io::Result<Self> {
         let key = KeyPair::generate().map_err(io::Error::other)?.serialize_der();
-        Ok(Self { node: node.into(), zone: zone.into(), key })
+        Ok(Self { node: node.into(), zone: zone.into(), namespace: DEFAULT_NAMESPACE.into(), key })
+    }
+
+    /// For a ticket that was made for this Sensu namespace.
+    #[must_use]
+    pub fn in_namespace(self, namespace: &str) -> Self {
+        Self { namespace: namespace.into(), ..self }
     }
 
     /// Enrols through the node whose peer port is at `address`. Repeating it is harmless.
     pub async fn enrol(&self, address: &str, ticket: &str) -> Result<Pass, Rebuff> {
         let key = KeyPair::try_from(&self.key[..]).map_err(io::Error::other)?;
-        let (node, zone) = (self.node.clone(), self.zone.clone());
-        let claim = Claim { node, zone, public_key: key.subject_public_key_info() };
+        let Self { node, zone, namespace, .. } = self.clone();
+        let claim = Claim { node, zone, namespace, public_key: key.subject_public_key_info() };
         let connector = TlsConnector::from(pki::enrol_client().map_err(io::Error::other)?);
         let converse = async {
             let socket = wire::connect(address).await?;
@@ -154,9 +164,13 @@ async fn judge_as_member(
     member: &Arc<Member>,
     application: Application,
 ) -> Result<Verdict, WriteError> {
-    let (world, Claim { node, zone, public_key }) = (cluster.read().await?, &application.content);
+    let Claim { node, zone, namespace, public_key } = &application.content;
+    let world = cluster.read().await?;
+    if cluster.status().members.iter().any(|member| member.name == node.as_str()) {
+        return Ok(Err(Denial::Member(node.clone())));
+    }
     let parent_zone = match zones::applicant(&world, node, zone) {
-        Ok(zone) => zone.text("parent").unwrap_or_default(),
+        Ok(place) => place.parent_zone,
         Err(denial) => return Ok(Err(denial)),
     };
     let endpoint = world.find(quorate_model::ObjectType::Endpoint, node);
@@ -168,7 +182,9 @@ async fn judge_as_member(
     let is_repeat = zones::admit(&world, node, key).is_ok();
     let tickets_used = Enrolment::tickets_used(&world, node).saturating_sub(is_repeat.into());
     let wrong_ticket = Ok(Err(Denial::Ticket(node.clone())));
-    let Some(salt) = zones::ticket_salt(&world, tickets_used) else { return wrong_ticket };
+    let Some(salt) = zones::ticket_salt(&world, tickets_used, namespace) else {
+        return wrong_ticket;
+    };
     let expected = {
         let (_turn, node) = (TICKETS_AT_ONCE.acquire().await, node.clone());
         blocking(move || ticket(&node, &salt)).await
@@ -178,7 +194,7 @@ async fn judge_as_member(
         return wrong_ticket;
     }
     if !is_repeat {
-        let holder = Holder { key, zone: zone.clone() };
+        let holder = Holder { key, zone: zone.clone(), namespace: namespace.clone() };
         let enrol = Enrol { node: node.clone(), holder, tickets_used };
         if let Err(denial) = cluster.call_leader(&enrol).await? {
             return Ok(Err(denial));
@@ -186,7 +202,9 @@ async fn judge_as_member(
         tracing::info!(%node, %zone, "enrolled a node");
     }
     let (authority_pem, lineage) = (cluster.authority_pem(), Lineage::of(cluster));
-    Ok(Ok(Signed::new(Admission { certificate, authority_pem, parent_zone, lineage }, &expected)))
+    let revoked_keys = zones::revoked_keys(&world, &parent_zone);
+    let admission = Admission { certificate, authority_pem, parent_zone, revoked_keys, lineage };
+    Ok(Ok(Signed::new(admission, &expected)))
 }
 
 impl Lineage {

@@ -9,13 +9,14 @@ use serde_json::json;
 use tokio::time::sleep;
 
 use crate::bench::{Bench, server::Server, usage::Processes};
-use crate::{Cluster, SimulatedNode, eventually};
+use crate::{Client, Cluster, PATIENCE, SimulatedNode, eventually};
 
 const AGENTS: usize = 500;
 const SERVICES: usize = 10;
 /// Each agent reports on all its services this often, one at a time.
 const CHECK_INTERVAL: Duration = Duration::from_secs(5);
 const CHANGES: usize = 20;
+const POLL_EVERY: Duration = Duration::from_millis(5);
 const SALT: &str = "salt-for-the-benchmark";
 
 fn config() -> String {
@@ -29,6 +30,10 @@ fn config() -> String {
           object Zone name {{ parent = "master"; endpoints = [ name ] }}
           object Host name {{ check_command = "dummy"; zone = name }}
         }}
+        object Endpoint "real" {{ }}
+        object Zone "real" {{ parent = "master"; endpoints = [ "real" ] }}
+        object HostGroup "real" {{ zone = "real" }}
+        object ApiUser "real" {{ password = "{SALT}"; permissions = [ "*" ]; zone = "real" }}
         apply Service "s" for (n in range({SERVICES})) {{ check_command = "dummy" }}"#
     )
 }
@@ -36,6 +41,8 @@ fn config() -> String {
 pub(super) async fn run(bench: &Bench) -> Result<()> {
     let measure = async |cluster: &mut Cluster| {
         let leader = cluster.leader().await?;
+        let satellite = cluster.add_satellite("real", "real", &[leader]).await?;
+        let satellite = cluster.client(satellite).login("real", SALT);
         let (server, node) = (Server::member(cluster, leader), cluster.node(leader));
         let (process, parent) = (Processes(Vec::from_iter(node.pid())), node.peer_address());
         let megabytes_before = process.resident_megabytes();
@@ -65,14 +72,22 @@ pub(super) async fn run(bench: &Bench) -> Result<()> {
 
         let began = Instant::now();
         let reports = try_join_all(agents.iter().map(|agent| report(agent, bench.duration())));
-        let work = async { tokio::try_join!(reports, time_changes(&server, &agents)) };
-        let (busy, (counts, delays)) = cores_during(&process, work).await?;
+        let work = async {
+            tokio::try_join!(
+                reports,
+                time_changes(&server, &agents),
+                time_satellite(&server, &satellite)
+            )
+        };
+        let (busy, (counts, to_agents, to_satellite)) = cores_during(&process, work).await?;
         let rate = counts.iter().sum::<usize>() as f64 / began.elapsed().as_secs_f64();
         let figure = format!("{:.0} % of a core at {rate:.0} results/s", busy * 100.0);
         bench.report.figure(&format!("Leader with {AGENTS} reporting agents"), figure);
-        let (median, slowest) = (delays[CHANGES / 2], delays[CHANGES - 1]);
-        let figure = format!("median {median:.0?}, slowest {slowest:.0?}");
-        bench.report.figure("From a request to its change on an agent", figure);
+        for (place, delays) in [("an agent", to_agents), ("a real satellite's API", to_satellite)] {
+            let (median, slowest) = (delays[CHANGES / 2], delays[CHANGES - 1]);
+            let figure = format!("median {median:.0?}, slowest {slowest:.0?}");
+            bench.report.figure(&format!("From a request to its change on {place}"), figure);
+        }
 
         let checked = server.count_services("service.last_check > 0").await?;
         let reported: usize = counts.iter().map(|count| SERVICES.min(*count)).sum();
@@ -119,6 +134,22 @@ async fn time_changes(server: &Server, agents: &[SimulatedNode]) -> Result<Vec<D
                 .is_some_and(|it| it.text("notes").is_some())
         });
         arrival.await?;
+        delays.push(began.elapsed());
+    }
+    delays.sort();
+    Ok(delays)
+}
+
+/// The same for a satellite that is a process, until a read there shows the change.
+async fn time_satellite(server: &Server, satellite: &Client) -> Result<Vec<Duration>> {
+    let (group, mut delays) = ("hostgroups/real", Vec::new());
+    for notes in (0..CHANGES).map(|number| format!("change {number}")) {
+        let began = Instant::now();
+        server.client.modify(group, json!({ "notes": notes })).await?;
+        while satellite.attrs(group).await?.is_none_or(|attrs| attrs["notes"] != notes) {
+            ensure!(began.elapsed() < PATIENCE, "{notes} has not reached the satellite");
+            sleep(POLL_EVERY).await;
+        }
         delays.push(began.elapsed());
     }
     delays.sort();

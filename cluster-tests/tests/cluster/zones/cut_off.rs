@@ -7,7 +7,7 @@ use quorate_cluster_tests::{Cluster, eventually};
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep_until};
 
-use super::{OPERATOR, operator, until, until_output};
+use super::{OPERATOR, operator, set_step, until, until_output};
 
 const CUT: Duration = Duration::from_secs(30);
 
@@ -23,10 +23,6 @@ const CONFIG: &str = r#"
     object Host "watcher" { check_command = "zone"; check_interval = 1; retry_interval = 1 }
     object Host "far" { check_command = "step"; check_interval = 0.25; max_check_attempts = 1; zone = "dc" }
 "#;
-
-fn set_step(cluster: &Cluster, step: u32) -> Result<()> {
-    Ok(fs::rename(cluster.write("step.new", &step.to_string())?, cluster.dir().join("step"))?)
-}
 
 /// Returns once a run has seen the step and the next has begun, so its result has been spooled.
 async fn take_step(cluster: &Cluster, step: u32) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod cut_off;
 mod levels;
+mod parents;
 mod secrecy;
 
 use anyhow::{Context, Result, ensure};
@@ -16,6 +17,12 @@ const OPERATOR: &str = r#"
 
 fn operator(cluster: &Cluster, node: usize) -> Client {
     cluster.client(node).login("operator", "operator's")
+}
+
+/// Replaces the file `step`, which a plugin reads, all at once.
+fn set_step(cluster: &Cluster, step: u32) -> Result<()> {
+    let draft = cluster.write("step.new", &step.to_string())?;
+    Ok(std::fs::rename(draft, cluster.dir().join("step"))?)
 }
 
 /// Waits until an object's attributes are as `wanted`, and returns them.
