@@ -1,9 +1,10 @@
 //! What happens to every request before and after its handler.
 
 use std::convert::Infallible;
-use std::sync::Arc;
+use std::net::SocketAddr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use axum::Router;
@@ -16,6 +17,7 @@ use quorate_model::Str;
 use quorate_raft::Peer;
 use tower::ServiceExt;
 
+use crate::client::{Client, Link, tidied};
 use crate::metrics::Route;
 use crate::{Api, Failure, failure, pretty, reply};
 
@@ -41,6 +43,7 @@ const HOP_HEADERS: [&str; 9] = [
 #[derive(Default)]
 pub(crate) struct Exchange {
     pub certified_name: Option<Str>,
+    pub client: Client,
     /// It came from a member, which will try elsewhere if this one does not lead.
     pub forwarded: bool,
     /// Zero until something has been read or written.
@@ -58,6 +61,7 @@ impl Exchange {
         for name in HOP_HEADERS {
             headers.remove(name);
         }
+        self.client.describe(&mut headers);
         if let Some(name) = &self.certified_name {
             let escaped = utf8_percent_encode(name, NON_ALPHANUMERIC).to_string();
             headers.extend(HeaderValue::try_from(escaped).ok().map(|name| (CERTIFIED_NAME, name)));
@@ -69,23 +73,26 @@ impl Exchange {
 #[derive(Clone)]
 pub(crate) struct Front {
     pub api: Api,
+    pub https_address: Arc<OnceLock<SocketAddr>>,
     router: Router,
 }
 
 impl Front {
     pub fn new(api: &Api) -> Self {
-        Self { api: api.clone(), router: api.router() }
+        Self { api: api.clone(), https_address: Arc::default(), router: api.router() }
     }
 
-    /// Answers a client, whose TLS handshake proved `certified_name`.
-    pub async fn client(self, mut request: Request, certified_name: Option<Str>) -> Response {
+    /// Answers a client.
+    pub async fn client(self, mut request: Request, link: Link) -> Response {
         let began = Instant::now();
         request.headers_mut().remove(CERTIFIED_NAME);
+        let client = Client::direct(&request, &link, self.https_address.get());
+        let certified_name = link.certified_name;
         let normalized = bound_headers(request.headers()).and_then(|()| normalize(&mut request));
         let normalized = normalized.and_then(|()| crate::ui::admit(&self.api, &mut request));
         let route = Route::of(request.method(), request.uri().path());
         let keeps_alive = request.version() <= Version::HTTP_11;
-        let exchange = Arc::new(Exchange { certified_name, ..Exchange::default() });
+        let exchange = Arc::new(Exchange { certified_name, client, ..Exchange::default() });
         let mut response = match normalized {
             Ok(()) => dispatch(self.router, request, &exchange).await,
             Err(failure) => failure.into_response(),
@@ -106,8 +113,10 @@ impl Front {
             let vouched = request.headers_mut().remove(CERTIFIED_NAME).filter(|_| from_member);
             let certified_name =
                 vouched.map(|name| percent_decode(name.as_bytes()).decode_utf8_lossy().into());
+            let client = Client::forwarded(&request, from_member);
             let exchange =
-                Arc::new(Exchange { certified_name, forwarded: true, ..Exchange::default() });
+                Exchange { certified_name, client, forwarded: true, ..Exchange::default() };
+            let exchange = Arc::new(exchange);
             let router = router.clone();
             async move { Ok::<_, Infallible>(dispatch(router, request, &exchange).await) }
         }))
@@ -130,12 +139,8 @@ fn normalize(request: &mut Request) -> Result<(), Failure> {
         *request.method_mut() = method
             .map_err(|_| Failure::bad_request("X-HTTP-Method-Override does not name a method."))?;
     }
-    let path = request.uri().path();
-    if path.contains("//") || (path.len() > 1 && path.ends_with('/')) {
-        let segments: Vec<&str> = path.split('/').filter(|segment| !segment.is_empty()).collect();
-        let query = request.uri().query().unwrap_or_default();
-        let uri = Uri::try_from(format!("/{}?{query}", segments.join("/")));
-        *request.uri_mut() = uri.map_err(Failure::bad_request)?;
+    if let Some(target) = tidied(request.uri()) {
+        *request.uri_mut() = Uri::try_from(target).map_err(Failure::bad_request)?;
     }
     Ok(())
 }

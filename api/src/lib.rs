@@ -16,6 +16,7 @@ mod apic;
 mod body;
 mod call;
 mod cfengine;
+mod client;
 pub mod cluster;
 mod failure;
 mod front;
@@ -68,6 +69,8 @@ struct Shared {
     workers: work::Workers,
     metrics: metrics::Metrics,
     check_rates: icinga::CheckRates,
+    apic_hub: apic::Hub,
+    apic_throttle: apic::Throttle,
 }
 
 impl Api {
@@ -84,6 +87,8 @@ impl Api {
             bodies: body::Allowance::default(),
             workers: work::Workers::default(),
             metrics: metrics::Metrics::default(),
+            apic_hub: apic::Hub::default(),
+            apic_throttle: apic::Throttle::default(),
         }))
     }
 

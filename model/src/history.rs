@@ -39,6 +39,7 @@ pub enum Entry {
     Delivery(Delivered),
     Audit(Audit),
     Deploy(Deploy),
+    Apic(crate::apic::live::journal::Logged),
 }
 
 /// What became of a notification or event command.
@@ -118,11 +119,13 @@ impl Entry {
             Self::StateChange { key, .. }
             | Self::Delivery(Delivered { key, .. })
             | Self::Audit(Audit { subject: Subject::Object(key), .. }) => Some(key),
-            Self::Audit(_) | Self::Deploy(_) => None,
+            Self::Audit(_) | Self::Deploy(_) | Self::Apic(_) => None,
         }
     }
 
-    fn record(&self, txn: &mut Txn) {
+    pub(crate) fn record(&self, txn: &mut Txn) {
+        // Retention counts from the ledger, also in a cluster that has no Icinga object.
+        Ledger::open(txn);
         if txn.oversize().is_none() {
             txn.record_history(codec::encode(VERSION, self).into());
         }

@@ -25,6 +25,8 @@ const REMOVAL_GRACE: Duration = Duration::from_millis(500);
 
 /// Has one task for each other member in the roster.
 pub(crate) async fn run(member: Arc<Member>) {
+    // A cluster of one sends no report, and must know all the same when it began.
+    crate::Process::own();
     let mut changes = member.raft.server_metrics();
     let (mut tasks, mut earlier) = (BTreeMap::new(), BTreeMap::<_, Seat>::new());
     loop {
@@ -166,6 +168,7 @@ pub(crate) fn own_report(member: &Member) -> Report {
             None => LeaderAccess::None,
         },
         retiring: member.is_retiring(),
+        process: crate::Process::own(),
     }
 }
 

@@ -52,7 +52,7 @@ pub use forward::{Call, MAX_CALL_BYTES, Peer, not_leader_response};
 pub use pki::{Credentials, MAX_CERTIFICATE_LIFETIME, client_name};
 pub use sequencer::{MAX_CHANGE_BYTES, MAX_WAITING_WRITES, Written};
 pub use settings::{MAX_MEMBERS, Settings, Tuning};
-pub use status::{Leadership, MemberStatus, Role, Status};
+pub use status::{Leadership, MemberStatus, Process, Role, Status};
 pub use zone::{Applicant, Pass, Rebuff, Reporter, Uplink, ticket};
 pub use zone::{DEFAULT_SPOOL_BYTES, MAX_FORWARDED_BYTES};
 pub use zone::{Satellite, SatelliteSettings, SatelliteStatus};

@@ -1,8 +1,10 @@
 //! How a member describes the cluster.
 
-use std::time::Duration;
+use std::sync::LazyLock;
+use std::time::{Duration, SystemTime};
 
-use quorate_model::Digest;
+use quorate_model::{Digest, Str, Timestamp};
+use serde::{Deserialize, Serialize};
 
 use crate::charter::Seat;
 use crate::gossip::divergence;
@@ -40,6 +42,26 @@ pub struct MemberStatus {
     pub revision: Option<u64>,
     /// The time since it last answered, or since this member started if it never has.
     pub silent_for: Duration,
+    /// As it last reported.
+    pub process: Option<Process>,
+}
+
+/// The program that a node runs.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Process {
+    pub release: Str,
+    pub started: Timestamp,
+}
+
+impl Process {
+    /// The first call must come when the node starts.
+    pub(crate) fn own() -> Self {
+        static OWN: LazyLock<Process> = LazyLock::new(|| Process {
+            release: concat!("quorate-", env!("CARGO_PKG_VERSION")).into(),
+            started: SystemTime::now().into(),
+        });
+        OWN.clone()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,10 +115,12 @@ impl Member {
                 healthy: self.is_healthy(id),
                 revision: Some(world.revision()),
                 silent_for: Duration::ZERO,
+                process: Some(Process::own()),
             };
             if id != self.id {
                 self.peers.remote(id).with_known(|known| {
                     member.revision = known.report.as_ref().map(|report| report.revision);
+                    member.process = known.report.as_ref().map(|report| report.process.clone());
                     member.silent_for = known.answered_at.elapsed();
                     alarms
                         .extend(known.diverged_at.map(|at| divergence(&self.seat.name, name, at)));

@@ -13,7 +13,7 @@ pub(super) fn type_of(entry: &Entry) -> &'static str {
         Entry::StateChange { .. } => "state",
         Entry::Delivery(delivered) if delivered.page.is_some() => "notification",
         Entry::Delivery(_) => "event_command",
-        Entry::Audit(_) | Entry::Deploy(_) => "audit",
+        Entry::Audit(_) | Entry::Deploy(_) | Entry::Apic(_) => "audit",
     }
 }
 
@@ -33,6 +33,7 @@ pub(super) fn of(position: HistoryPosition, entry: &Entry) -> Dict {
         }
         Entry::Delivery(delivered) => delivery(delivered),
         Entry::Audit(done) => audit(done),
+        Entry::Apic(_) => Vec::new(),
         Entry::Deploy(deploy) => vec![
             ("user", (&deploy.user).into()),
             ("action", "deploy".into()),

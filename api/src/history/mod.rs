@@ -128,6 +128,8 @@ impl Query {
             owners().any(|it| it.kind == ObjectType::Service && is_named(&it.name))
         };
         let user = match entry {
+            // Who may read these is for that API's roles to say.
+            Entry::Apic(_) => return false,
             Entry::StateChange { .. } => None,
             Entry::Delivery(delivered) => Some(&delivered.user),
             Entry::Audit(audit) => Some(&audit.user),

@@ -23,6 +23,7 @@ use tokio_rustls::server::TlsStream;
 use super::MAX_CONNECTIONS;
 use super::socket::Socket;
 use crate::Failure;
+use crate::client::Link;
 use crate::front::Front;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -58,17 +59,19 @@ impl Connection {
 
     pub async fn serve(self, stream: TcpStream, tls: Option<TlsAcceptor>) {
         let client = stream.peer_addr().ok();
+        let address = client.map(|client| client.ip().to_canonical());
+        let link = Link { address, is_plain: tls.is_none(), certified_name: None };
         let socket = Socket::new(stream);
         let outcome = match tls {
-            Some(tls) => self.serve_tls(socket, tls).await,
-            None => self.serve_http(socket, None).await,
+            Some(tls) => self.serve_tls(socket, tls, link).await,
+            None => self.serve_http(socket, link).await,
         };
         if let Err(cause) = outcome {
             tracing::debug!(?client, %cause, "a connection ended");
         }
     }
 
-    async fn serve_tls(&self, socket: Socket, tls: TlsAcceptor) -> Result<(), Error> {
+    async fn serve_tls(&self, socket: Socket, tls: TlsAcceptor, link: Link) -> Result<(), Error> {
         let opening = async {
             let mut stream = timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await??;
             let first = timeout(IDLE_TIMEOUT, stream.fill_buf()).await??.first().copied();
@@ -84,12 +87,12 @@ impl Connection {
             Some(b'0'..=b'9') => Err("Icinga's cluster protocol is not served".into()),
             Some(_) => {
                 let certified_name = certified_name(&stream);
-                self.serve_http(stream, certified_name).await
+                self.serve_http(stream, Link { certified_name, ..link }).await
             }
         }
     }
 
-    async fn serve_http<S>(&self, stream: S, certified_name: Option<Str>) -> Result<(), Error>
+    async fn serve_http<S>(&self, stream: S, link: Link) -> Result<(), Error>
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
@@ -97,11 +100,10 @@ impl Connection {
         let service =
             hyper::service::service_fn(|request: http::Request<hyper::body::Incoming>| {
                 used.store(true, Relaxed);
-                let (front, name, admitted) =
-                    (self.front.clone(), certified_name.clone(), self.admitted);
+                let (front, link, admitted) = (self.front.clone(), link.clone(), self.admitted);
                 async move {
                     Ok::<_, Infallible>(if admitted {
-                        front.client(request.map(Body::new), name).await
+                        front.client(request.map(Body::new), link).await
                     } else {
                         let message =
                             format!("The limit of {MAX_CONNECTIONS} connections is reached.");
@@ -110,7 +112,8 @@ impl Connection {
                 }
             });
         let builder = self.protocols();
-        let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+        let mut connection =
+            pin!(builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
         let patience = if self.admitted { IDLE_TIMEOUT } else { HANDSHAKE_TIMEOUT };
         let idle = async {
             sleep(patience).await;

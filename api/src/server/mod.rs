@@ -1,6 +1,7 @@
 //! The listeners: accepting clients within a bound, and draining them at the end.
 
 mod connection;
+mod key_ring;
 mod socket;
 mod tls;
 
@@ -14,7 +15,9 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::task::TaskTracker;
 
 use self::connection::Connection;
+use self::key_ring::KeyRing;
 pub(crate) use self::socket::STALL_TIMEOUT;
+pub(crate) use self::tls::provider;
 pub use self::tls::{CertificateError, OwnCertificate};
 use crate::Api;
 use crate::front::Front;
@@ -53,7 +56,12 @@ impl Server {
         listener: TcpListener,
         certificate: Arc<dyn ResolvesServerCert>,
     ) -> Result<(), CertificateError> {
-        let tls = tls::acceptor(certificate, self.front.api.cluster().authority())?;
+        let cluster = self.front.api.cluster();
+        let certificate = Arc::new(KeyRing::new(cluster.clone(), certificate));
+        let tls = tls::acceptor(certificate, cluster.authority())?;
+        if let Ok(address) = listener.local_addr() {
+            self.front.https_address.get_or_init(|| address);
+        }
         self.listen(listener, Some(tls));
         Ok(())
     }

@@ -91,6 +91,6 @@ fn unusable(path: &Path, cause: impl Display) -> CertificateError {
 }
 
 #[expect(deprecated, reason = "ring is the one provider of the whole tree")]
-fn provider() -> Arc<CryptoProvider> {
+pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }

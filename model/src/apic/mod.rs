@@ -3,12 +3,15 @@
 //! [`Classes`] says what may be in the tree, [`write()`] changes it, and a [`Query`] reads it.
 //! Objects that describe hosts, members and history are not stored: a [`Source`] derives them.
 
+pub mod access;
 mod classes;
 mod dn;
 mod error;
 mod factory;
+pub mod live;
 mod mo;
 mod query;
+pub mod sessions;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -21,16 +24,16 @@ pub use self::dn::Dn;
 pub use self::error::Error;
 pub use self::mo::{Mo, Node, Posted, parse_time, time_text};
 pub use self::query::{Answer, Query, Source, Target};
+pub(crate) use self::sessions::users::REALM;
 pub use self::tree::Tree;
 pub use self::write::{Edit, Outcome, Warden, delete, tags, write};
-use crate::access::accounts::Realm;
 
 tables! {
     apic,
     indexes: tree::Indexes,
     120 => objects: Mo,
     121 => packaged: Packaged,
+    130 => sessions: sessions::Session,
+    131 => subscriptions: sessions::Subscription,
+    132 => passwords: sessions::PasswordHistory,
 }
-
-pub(crate) const REALM: Realm =
-    Realm { has_user: |_, _| false, grants: |_, _| false, may_manage: |_, _, _, _| false };

@@ -18,7 +18,7 @@ impl Ledger {
         world.get::<Self>(&()).map(|ledger| **ledger).unwrap_or_default()
     }
 
-    pub(super) fn open(txn: &mut Txn) {
+    pub(crate) fn open(txn: &mut Txn) {
         if txn.table::<Self>().is_empty() {
             txn.put(Self { since: txn.now(), last_legacy_id: 0, history_from: txn.now() });
         }

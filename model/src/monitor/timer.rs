@@ -15,6 +15,7 @@ pub const MAX_DEADLINES_PER_TRANSACTION: usize = 500;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Subject {
     Object(ObjectKey),
+    ApicSession(crate::apic::sessions::SessionKey),
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -90,6 +91,7 @@ pub fn fire_due(txn: &mut Txn) -> usize {
         txn.delete::<Timer>(&key);
         match key {
             Subject::Object(key) => wake_object(txn, &key, at),
+            Subject::ApicSession(key) => crate::apic::sessions::wake(txn, &key),
         }
     }
     MAX_DEADLINES_PER_TRANSACTION

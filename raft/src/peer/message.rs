@@ -85,6 +85,7 @@ pub(crate) struct Report {
     pub digest: Digest,
     pub access: LeaderAccess,
     pub retiring: bool,
+    pub process: crate::Process,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

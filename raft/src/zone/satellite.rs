@@ -299,6 +299,7 @@ impl Satellite {
                 healthy: node == *name || zones::is_connected(&world, &node),
                 revision: (node == *name).then(|| world.revision()),
                 silent_for: Duration::from_secs_f64(silence),
+                process: (node == *name).then(crate::Process::own),
                 name: node.to_string(),
             }
         };

@@ -30,7 +30,7 @@ pub trait Warden {
     /// Told of every object that changed, parents first, once the whole tree is in place.
     fn changed(&mut self, txn: &mut Txn, edit: &Edit<'_>) -> Result<(), Error>;
 
-    /// Takes a write to a fault that is not stored. Returns whether that changed anything.
+    /// Takes a write to a host, a service or a fault that is not stored. Returns whether that changed anything.
     fn write_derived(&mut self, txn: &mut Txn, dn: &Dn, posted: &Posted) -> Result<bool, Error>;
 }
 
@@ -93,6 +93,11 @@ fn transact(
     writer.finish()
 }
 
+/// Whether `dn` is a host, or below one.
+fn is_monitored(dn: &Dn) -> bool {
+    dn.starts_with("mon/") && dn.rns().count() > 2
+}
+
 struct Writer<'a> {
     txn: &'a mut Txn,
     warden: &'a mut dyn Warden,
@@ -125,6 +130,9 @@ impl Writer<'_> {
         let Request { class, dn, node, intent, .. } = request;
         if !self.posted.insert(dn.clone()) {
             return Err(Error::invalid(format!("The object {dn} is in the body more than once")));
+        }
+        if is_monitored(dn) {
+            return self.warden.write_derived(self.txn, dn, node).map(drop);
         }
         if *intent == Intent::Delete {
             return self.delete(class, dn);
@@ -201,6 +209,10 @@ impl Writer<'_> {
     }
 
     fn delete(&mut self, class: &Class, dn: &Dn) -> Result<(), Error> {
+        if is_monitored(dn) {
+            let request = Posted::new(&class.name).with("status", "deleted");
+            return self.warden.write_derived(self.txn, dn, &request).map(drop);
+        }
         if class.is_read_only || class.is_automatic || factory::has(dn) {
             return Err(Error::undeletable(class));
         }
