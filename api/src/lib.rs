@@ -48,10 +48,12 @@ pub use params::Params;
 pub use server::{CertificateError, OwnCertificate, Server};
 pub use visit::Visit;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Options {
     /// Reads use this member's own World, unless a request asks for more.
     pub local_reads: bool,
+    /// The largest body that the Sensu API takes.
+    pub sensu_body_bytes: usize,
 }
 
 /// What all handlers share. Clones are cheap.

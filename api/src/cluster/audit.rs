@@ -40,7 +40,15 @@ pub fn answer_calls(cluster: &Cluster) {
 pub(super) async fn authorize(call: &Call, action: &str, subject: &Str) -> Result<(), Failure> {
     let caller = call.read_confirmed().await?.caller;
     require_admin(&caller)?;
-    let audit =
-        Audit { user: caller.name().clone(), action: action.into(), subject: subject.clone() };
+    record(call, caller.name(), action, subject).await
+}
+
+pub(crate) async fn record(
+    call: &Call,
+    user: &Str,
+    action: &str,
+    subject: &Str,
+) -> Result<(), Failure> {
+    let audit = Audit { user: user.clone(), action: action.into(), subject: subject.clone() };
     Ok(call.api().cluster().call_leader(&audit).await?)
 }

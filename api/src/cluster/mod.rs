@@ -1,6 +1,6 @@
 //! The cluster itself: readiness, status, operations and metrics.
 
-mod audit;
+pub(crate) mod audit;
 mod backup;
 mod checks;
 mod node;

@@ -14,6 +14,8 @@ use super::zone::ZoneArgs;
 use crate::config::ConfigArgs;
 use crate::{secrets, workers};
 
+const MAX_REQUEST_LIMIT: u64 = 16 << 20;
+
 #[derive(Args)]
 pub struct ServeArgs {
     /// This member's name, unique in the cluster [default: the host name]
@@ -29,6 +31,10 @@ pub struct ServeArgs {
     /// Serve the same API in plain HTTP too
     #[arg(long, env = "QUORATE_HTTP_LISTEN", value_name = "HOST:PORT", value_parser = resolve)]
     pub http_listen: Option<SocketAddr>,
+    /// The largest request body that the Sensu API takes
+    #[arg(long, env = "QUORATE_API_REQUEST_LIMIT", value_name = "BYTES")]
+    #[arg(default_value = "512000", value_parser = parse_request_limit)]
+    pub api_request_limit: usize,
     /// Whether a read sees every answered write, or just what this member has
     #[arg(long, env = "QUORATE_READS", default_value = "linearizable")]
     pub reads: Reads,
@@ -155,6 +161,12 @@ pub fn parse_size(text: &str) -> Result<u64> {
     factor
         .and_then(|(_, factor)| digits.parse::<u64>().ok()?.checked_mul(*factor))
         .context("expected a number of bytes, or of KiB, MiB or GiB")
+}
+
+fn parse_request_limit(text: &str) -> Result<usize> {
+    let bytes = parse_size(text)?;
+    ensure!((1..=MAX_REQUEST_LIMIT).contains(&bytes), "it must be from 1 byte to 16MiB");
+    Ok(bytes as usize)
 }
 
 #[cfg(test)]

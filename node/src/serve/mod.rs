@@ -147,7 +147,10 @@ impl Plan {
             deploy::spawn(cluster.clone(), self.config, stop.clone())
         };
         let node = Node::new(ready, stop.clone());
-        let options = quorate_api::Options { local_reads: arguments.reads == Reads::Local };
+        let options = quorate_api::Options {
+            local_reads: arguments.reads == Reads::Local,
+            sensu_body_bytes: arguments.api_request_limit,
+        };
         let api = Api::new(cluster.clone(), node, options);
         let workers = {
             let mut registry = api.node().registry();
