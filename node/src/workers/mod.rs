@@ -19,6 +19,7 @@ mod options;
 mod presence;
 mod process;
 mod scheduler;
+mod secrets;
 mod sender;
 mod spool;
 mod timers;
@@ -73,6 +74,7 @@ struct Member {
     options: Options,
     metrics: Metrics,
     spool: Spool,
+    secrets: secrets::Resolver,
     commands: Handle,
 }
 
@@ -98,6 +100,7 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
     let member = Arc::new(Member {
         name: cluster.name().into(),
         started: now(),
+        secrets: secrets::Resolver::new(options.secrets_env.clone()),
         spool: Spool::new(metrics.clone()),
         commands: runtime.handle().clone(),
         cluster,

@@ -29,6 +29,10 @@ pub struct Options {
     #[arg(default_value = "15s", value_parser = parse_duration)]
     pub quorum_loss_delay: Duration,
 
+    /// The variables of this member that Sensu's secrets may name; `APP_*` allows a prefix
+    #[arg(long, env = "QUORATE_SECRETS_ENV", value_name = "NAME,...", value_delimiter = ',')]
+    pub secrets_env: Vec<String>,
+
     /// How long history is kept. The leader's value counts
     #[arg(long, env = "QUORATE_HISTORY_RETENTION", value_name = "TIME")]
     #[arg(default_value = "90d", value_parser = parse_duration)]
