@@ -17,6 +17,7 @@ pub mod console;
 pub mod event;
 pub mod exec;
 pub mod history;
+pub mod hosts;
 pub mod inventory;
 pub mod library;
 pub mod monitor;

@@ -6,6 +6,7 @@
 
 mod checks;
 mod cluster;
+mod events;
 mod listing;
 mod logins;
 mod patch;
@@ -32,6 +33,7 @@ pub(crate) fn routes() -> Router<Api> {
     Router::new()
         .merge(resources::routes())
         .merge(checks::routes())
+        .merge(events::routes())
         .merge(users::routes())
         .merge(cluster::routes())
         .merge(logins::routes())

@@ -16,6 +16,7 @@ pub(crate) use create::{sealed, split_name};
 pub(crate) use definitions::replace_definitions;
 pub use definitions::{ApplyRule, Global, GroupRule, Template, is_compiled};
 pub use delete::delete;
+pub(crate) use delete::delete_with_dependents;
 pub(crate) use index::reindex;
 pub use lifecycle::{remove, store};
 pub(crate) use modify::{carry_modification, original_attributes};

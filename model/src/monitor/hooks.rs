@@ -7,7 +7,7 @@ use super::{
     CheckState, Ledger, comment, downtime, notification, outbox, recurring, results, timer,
 };
 use crate::event::{Event, ObjectChange};
-use crate::{Object, ObjectType, Txn, history};
+use crate::{Object, ObjectType, Txn, history, sensu};
 
 pub(crate) fn object_stored(txn: &mut Txn, old: Option<&Object>, new: &Object) {
     Ledger::open(txn);
@@ -25,6 +25,10 @@ pub(crate) fn object_stored(txn: &mut Txn, old: Option<&Object>, new: &Object) {
         ObjectType::Host | ObjectType::Service => {
             if switched() {
                 timer::wake_soon(txn, &new.key);
+            }
+            // A silence may have covered it through a group that it has left.
+            if differs("groups") && !txn.table::<sensu::Silenced>().is_empty() {
+                timer::review_soon(txn);
             }
             if differs("check_interval") || differs("retry_interval") {
                 results::interval_changed(txn, new);
@@ -48,6 +52,7 @@ pub(crate) fn object_removed(txn: &mut Txn, old: &Object) {
     match old.kind() {
         ObjectType::Host | ObjectType::Service => {
             txn.delete::<CheckState>(&old.key);
+            sensu::inventory::object_removed(txn, old);
             outbox::drop_all_of(txn, &old.key);
         }
         ObjectType::Endpoint => crate::zones::endpoint_removed(txn, old),

@@ -40,6 +40,7 @@ pub use reachability::{Cycle, find_cycle};
 pub use refusal::Refusal;
 pub use results::{Outcome, Run, Submission, process_next_result, process_result, reschedule};
 pub use state::{Acknowledgement, CheckResult, CheckState, State, Status};
+pub(crate) use timer::review_soon;
 pub use timer::{
     MAX_DEADLINES_PER_TRANSACTION, Subject, deadline, fire_due, next_deadline, set_deadline,
 };

@@ -11,7 +11,7 @@ use super::{CheckResult, CheckState, Checkable, Status};
 use super::{acknowledgement, downtime, globally_enabled, outbox};
 use crate::event::{Checked, Event, FlappingChange};
 use crate::exec::schedule;
-use crate::{Object, ObjectKey, Timestamp, Txn, history};
+use crate::{Object, ObjectKey, Timestamp, Txn, history, sensu};
 
 /// A stored result dated further ahead than this came from a wrong clock, and outranks no other.
 const MAX_CLOCK_LEAD_SECONDS: f64 = 60.0;
@@ -110,6 +110,7 @@ fn process(txn: &mut Txn, key: &ObjectKey, submission: Submission, is_next: bool
     if step.hard_change || step.repeated || !result.after.hard {
         queue_event_command(txn, &object, &state);
     }
+    sensu::events::follow_result(txn, &object, &result);
     Outcome::Stored
 }
 
@@ -179,7 +180,9 @@ fn advance(
     result.after =
         Status { state: result.state, hard, attempt: if hard { 1 } else { attempt }, reachable };
     result.previous_hard_state = state.result.as_ref().and_then(|last| last.previous_hard_state);
+    state.occurrences = state.occurrences.saturating_add(1);
     if step.changed || state.result.is_none() {
+        state.occurrences = 1;
         state.previous_state_change = state.last_state_change;
         state.last_state_change = result.execution_end.min(now);
     }
@@ -285,7 +288,8 @@ pub(super) fn interval_changed(txn: &mut Txn, object: &Object) {
 pub fn reschedule(txn: &mut Txn, object: &Object, at: Timestamp, force: bool) {
     let mut state = Checkable::new(txn, object).state.into_owned();
     state.next_check = at.max(txn.now());
-    state.force_next_check |= force;
+    // Icinga has no command for what another API checks.
+    state.force_next_check |= force && !object.is_foreign();
     state.rescheduled_in = txn.next_revision();
     txn.put(state);
 }

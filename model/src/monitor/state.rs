@@ -171,6 +171,8 @@ pub struct CheckState {
     pub key: ObjectKey,
     pub result: Option<Arc<CheckResult>>,
     pub hard_state: Option<State>,
+    /// How many results in a row have had the present state.
+    pub occurrences: u32,
     pub last_state_change: Timestamp,
     pub last_hard_state_change: Timestamp,
     pub previous_state_change: Timestamp,
@@ -194,6 +196,7 @@ impl CheckState {
             key,
             result: None,
             hard_state: None,
+            occurrences: 0,
             last_state_change: since,
             last_hard_state_change: since,
             previous_state_change: since,

@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Area, acknowledgement, comment, downtime, index, notification, recurring};
+use crate::sensu::{self, events};
 use crate::{ObjectKey, ObjectType, Record, Timestamp, Txn, World};
 
 /// Other writes wait while deadlines are handled, so many at once are taken in turns.
@@ -16,6 +17,9 @@ pub const MAX_DEADLINES_PER_TRANSACTION: usize = 500;
 pub enum Subject {
     Object(ObjectKey),
     ApicSession(crate::apic::sessions::SessionKey),
+    /// The time-out of a keepalive, or the TTL of a check.
+    Event(events::EventKey),
+    Silence(sensu::Key),
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -92,6 +96,8 @@ pub fn fire_due(txn: &mut Txn) -> usize {
         match key {
             Subject::Object(key) => wake_object(txn, &key, at),
             Subject::ApicSession(key) => crate::apic::sessions::wake(txn, &key),
+            Subject::Event(key) => events::wake(txn, &key, at),
+            Subject::Silence(key) => events::end_silence(txn, &key),
         }
     }
     MAX_DEADLINES_PER_TRANSACTION

@@ -171,6 +171,7 @@ impl Draft {
         if kind.is_namespaced && !namespace_exists(txn, &key.namespace) {
             return Err(Refusal::NoNamespace(key.namespace));
         }
+        kind.shelf.claim(txn, &key)?;
         let old = kind.shelf.find(txn, &key, txn.now());
         resource.metadata_mut().created_by = match (mode, &old) {
             (Mode::Create, Some(_)) => return Err(Refusal::Exists),
@@ -216,6 +217,7 @@ trait AnyShelf: Sync {
     fn read(&self, json: Value) -> Result<Box<dyn Resource>, Refusal>;
     fn find(&self, world: &World, key: &Key, now: Timestamp) -> Option<Arc<dyn Resource>>;
     fn list_from<'a>(&self, world: &'a World, first: Key, now: Timestamp) -> Resources<'a>;
+    fn claim(&self, world: &World, key: &Key) -> Result<(), Refusal>;
     fn remove(&self, txn: &mut Txn, key: &Key) -> Result<(), Refusal>;
 
     fn store(
@@ -240,6 +242,10 @@ impl<T: Shelf> AnyShelf for Typed<T> {
 
     fn list_from<'a>(&self, world: &'a World, first: Key, now: Timestamp) -> Resources<'a> {
         Box::new(T::list_from(world, first, now).map(|it| it as Arc<dyn Resource>))
+    }
+
+    fn claim(&self, world: &World, key: &Key) -> Result<(), Refusal> {
+        T::claim(world, key)
     }
 
     fn remove(&self, txn: &mut Txn, key: &Key) -> Result<(), Refusal> {

@@ -11,10 +11,12 @@ mod resource;
 pub mod api_keys;
 mod calendar;
 pub mod catalogue;
-mod inventory_shelves;
+pub mod events;
+pub mod inventory;
 mod kinds;
 pub mod logins;
 mod metadata;
+pub mod pipeline;
 pub mod rbac;
 mod refusal;
 pub mod secrets;
@@ -52,4 +54,6 @@ tables! {
     95 => roles: rbac::Role,
     96 => bindings: rbac::Binding,
     97 => logouts: logins::Logouts,
+    100 => event_definitions: events::Definition,
+    101 => event_states: events::EventState,
 }

@@ -120,6 +120,11 @@ pub trait Shelf: Resource + Stored<Key = Key> + Sized {
         Box::new(world.table::<Self>().range(first..).cloned())
     }
 
+    /// Refuses a write to a name that another API owns.
+    fn claim(_world: &World, _key: &Key) -> Result<(), Refusal> {
+        Ok(())
+    }
+
     /// It is valid, and its namespace exists.
     fn store(self, txn: &mut Txn) -> Result<(), Refusal> {
         txn.put(self);

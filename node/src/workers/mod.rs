@@ -5,7 +5,8 @@
 //! | [`presence`] | keeps the set of live members, over which checks are shared |
 //! | [`scheduler`] | runs this member's share of the checks |
 //! | [`spool`] | takes their results to the leader, and holds them while there is none |
-//! | [`sender`] | runs the notification and event commands of the outbox |
+//! | [`sender`] | runs the work of the outbox |
+//! | [`pipeline`] | filters, mutates and handles one Sensu event, for the sender |
 //! | [`timers`] | acts on deadlines, and drops old history |
 //! | [`alarm`] | tells a person when quorum is lost |
 //!
@@ -16,6 +17,7 @@ mod alarm;
 mod execute;
 mod metrics;
 mod options;
+mod pipeline;
 mod presence;
 mod process;
 mod scheduler;

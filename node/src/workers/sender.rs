@@ -16,7 +16,7 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::execute::execute;
-use super::{Member, RETRY_PAUSE, nap, now, write};
+use super::{Member, RETRY_PAUSE, nap, now, pipeline, write};
 
 /// The most deliveries of one pool that one member runs at once.
 const MAX_CONCURRENT_DELIVERIES: usize = 64;
@@ -190,6 +190,7 @@ async fn send(
     let (key, id) = (delivery.key.clone(), delivery.id.clone());
     let outcome = match &delivery.work {
         Work::Command(_) => run_command(&member, world, runner, Arc::clone(&delivery)).await,
+        Work::Handler(job) => pipeline::handle(&member, &world, &delivery, job).await,
     };
     let lane = &key.lane;
     match &outcome {

@@ -6,10 +6,14 @@ use crate::Timestamp;
 use crate::monitor::checkable::is_enabled;
 use crate::monitor::reachability::{self, Purpose};
 use crate::monitor::{Checkable, results, timer};
+use crate::sensu::events;
 
 /// How often something held back by a dependency is looked at, and how long a problem then gets
 /// to recover along with its parent. A result in between is acted on at once.
 const DEPENDENCY_SECONDS: f64 = 30.0;
+
+/// How often something held back by a silence is looked at.
+const SILENCE_SECONDS: f64 = 3600.0;
 
 /// A shorter `interval` counts as this.
 const MIN_REMINDER_SECONDS: f64 = 1.0;
@@ -44,7 +48,7 @@ impl Round<'_> {
             return None;
         }
         if is_flapping != self.progress.announced_flapping {
-            if let Some(opening) = self.closed_until() {
+            if let Some(opening) = self.held_by_silence().or_else(|| self.closed_until()) {
                 return Some(opening);
             }
             self.progress.announced_flapping = is_flapping;
@@ -58,7 +62,8 @@ impl Round<'_> {
             Owed::Now(kind, audience) => (kind, audience),
             Owed::Later(deadline) => return deadline,
         };
-        if let Some(later) = self.closed_until().or_else(|| self.held_by_dependency(cause)) {
+        let held = self.held_by_silence().or_else(|| self.closed_until());
+        if let Some(later) = held.or_else(|| self.held_by_dependency(cause)) {
             return Some(later);
         }
         self.send(&kind.into(), audience);
@@ -112,6 +117,12 @@ impl Round<'_> {
     fn escalation(&self, end: &str) -> Option<Timestamp> {
         let seconds = self.notification.attr("times").as_dict()?.get(end)?.as_number()?;
         (seconds >= 0.0).then(|| self.state.last_hard_state_change.plus_seconds(seconds))
+    }
+
+    /// The end of a silence wakes all that has a deadline, however far off that is.
+    fn held_by_silence(&self) -> Option<Timestamp> {
+        let now = self.txn.now();
+        events::is_silenced(self.txn, self.owner, now).then(|| now.plus_seconds(SILENCE_SECONDS))
     }
 
     fn held_by_dependency(&mut self, cause: Cause) -> Option<Timestamp> {

@@ -19,6 +19,8 @@ use crate::{ObjectKey, ObjectType, Record, Str, Timestamp, Txn, World, zones};
 
 /// A full lane takes no further notification. For other work it drops the oldest that waits.
 pub const MAX_LANE_LENGTH: usize = 1000;
+/// In an outbox this full, each lane of other work than commands counts as full.
+pub const MAX_BACKLOG: usize = 50_000;
 /// The wait after a failure doubles from one second up to the first of these. For a delivery that
 /// has been failing for hours it grows on, up to the second.
 pub const MAX_BACKOFF_SECONDS: (f64, f64) = (60.0, 900.0);
@@ -241,8 +243,11 @@ pub fn queue(txn: &mut Txn, lane: Lane, work: Work) {
     let (key, id, queued) = (DeliveryKey { lane, place }, txn.new_uuid(), txn.now());
     let due = (place == 0).then_some(queued);
     let new = Delivery { key, id, work, queued, due, claimed_by: None, failure: None };
-    if lane_is_full(txn, &new.key.lane) {
-        let reason = format!("{MAX_LANE_LENGTH} deliveries were waiting, which is the limit");
+    let is_jammed =
+        new.key.lane.pool() == Pool::Others && txn.table::<Delivery>().len() >= MAX_BACKLOG;
+    if is_jammed || lane_is_full(txn, &new.key.lane) {
+        let limit = if is_jammed { MAX_BACKLOG } else { MAX_LANE_LENGTH };
+        let reason = format!("{limit} deliveries were waiting, which is the limit");
         let fate = Fate::Abandoned { reason: reason.into() };
         if new.page().is_some() {
             return record(txn, &new, fate);

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Command;
 use crate::exec::time_limit;
+use crate::sensu::pipeline;
 use crate::{ObjectKey, Str, World};
 
 /// The deliveries of one lane run one at a time, in order.
@@ -35,6 +36,7 @@ impl fmt::Display for Lane {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Work {
     Command(Command),
+    Handler(pipeline::Job),
 }
 
 /// How long one attempt may take, and how long attempts go on.
@@ -47,6 +49,10 @@ pub(super) struct Terms {
 impl Work {
     pub(super) fn terms(&self, world: &World) -> Terms {
         match self {
+            Self::Handler(job) => Terms {
+                attempt_seconds: job.time_limit(world).as_secs_f64(),
+                retry_seconds: pipeline::RETRY_SECONDS,
+            },
             Self::Command(command) => {
                 let timeout = world.object(&command.key()).map(|it| it.number("timeout"));
                 Terms {

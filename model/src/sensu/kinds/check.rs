@@ -127,9 +127,8 @@ impl CheckConfig {
         Ok(())
     }
 
-    /// The rules that hold in an event too, where a check needs no schedule.
-    pub fn validate_unscheduled(&mut self) -> Result<(), Refusal> {
-        validate::name("check name", &self.metadata.name)?;
+    /// The rules that hold in an event too: all but those of the name and the schedule.
+    pub fn validate_settings(&mut self) -> Result<(), Refusal> {
         require(
             self.ttl <= 0 || self.ttl > i64::from(self.interval),
             "ttl must be greater than the interval",
@@ -194,7 +193,8 @@ resource!(CheckConfig);
 
 impl Resource for CheckConfig {
     fn validate(&mut self) -> Result<(), Refusal> {
-        self.validate_unscheduled()?;
+        validate::name("check name", &self.metadata.name)?;
+        self.validate_settings()?;
         self.validate_schedule()
     }
 

@@ -108,7 +108,7 @@ impl Entity {
         self.redact.iter().any(|secret| secret.eq_ignore_ascii_case(key))
     }
 
-    fn is_managed_by_agent(&self) -> bool {
+    pub fn is_managed_by_agent(&self) -> bool {
         self.metadata.labels.get("sensu.io/managed_by").is_some_and(|by| by == "sensu-agent")
     }
 
