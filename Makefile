@@ -24,6 +24,7 @@ run: build ## Start three members on this machine with the example site
 	$(BINARY) dev
 
 test: build ## Run the unit tests, the tests on real processes and a short chaos run
+	@scripts/need slapd cfengine3
 	$(CARGO) test --workspace --locked --no-fail-fast -- --test-threads $(TEST_THREADS)
 
 test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic

@@ -7,13 +7,12 @@ use foldhash::{HashSet, HashSetExt};
 use sha2::{Digest, Sha256};
 
 use super::facts::{Activity, Installation, Presence};
-use super::monitored as inventory;
 use super::{Facts, Refusal, Settings, Sight, Variable, vitals};
 use crate::access::Face;
 use crate::monitor::{CheckResult, CheckState};
-use crate::{Data, Object, ObjectType, Str, Timestamp, Txn, World};
+use crate::sensu::DEFAULT_NAMESPACE;
+use crate::{Data, Object, ObjectType, Str, Timestamp, Txn, World, hosts as inventory, zones};
 
-const DEFAULT_NAMESPACE: Str = literal!("default");
 /// The bundle of a host's custom variables and labels.
 const LABELS_BUNDLE: Str = literal!("vars");
 
@@ -46,12 +45,21 @@ pub fn canonify(name: Str) -> Str {
     name.chars().map(plain).collect::<String>().into()
 }
 
-fn full_name(host: &inventory::Host) -> Str {
-    if host.namespace == DEFAULT_NAMESPACE {
-        host.name.clone()
+fn qualified(namespace: &Str, name: &Str) -> Str {
+    if *namespace == DEFAULT_NAMESPACE {
+        name.clone()
     } else {
-        [&host.namespace, "!", &host.name].concat().into()
+        [namespace, "!", name].concat().into()
     }
+}
+
+fn full_name(host: &inventory::Host) -> Str {
+    qualified(&host.namespace, &host.name)
+}
+
+/// An agent is a host in the namespace that its ticket was for.
+pub(super) fn name_of_node(world: &World, node: &Str) -> Str {
+    zones::holder(world, node).map_or_else(|| node.clone(), |it| qualified(&it.namespace, node))
 }
 
 fn find_monitored<'w>(world: &'w World, name: &str) -> Option<inventory::Host<'w>> {
@@ -114,9 +122,9 @@ impl<'w> Host<'w> {
         self.monitored.as_ref()?.object
     }
 
-    /// The name by which the other faces know it, or the node's name.
+    /// Its name without a namespace.
     pub fn hostname(&self) -> Str {
-        self.monitored.as_ref().map_or(&self.name, |host| &host.name).clone()
+        self.name.split_once('!').map_or_else(|| self.name.clone(), |(_, name)| name.into())
     }
 
     /// The configured address, or else the reported one. It may be empty.
@@ -138,7 +146,9 @@ impl<'w> Host<'w> {
     fn news(&self) -> impl Iterator<Item = Timestamp> {
         let reported = self.presence.map(|presence| presence.last_report);
         let results = self.results().map(|(_, result)| result.execution_end);
-        reported.into_iter().chain(results)
+        let entity = self.monitored.iter().filter(|host| host.object.is_none());
+        let events = entity.flat_map(|host| host.services()).map(|check| check.last_check);
+        reported.into_iter().chain(results).chain(events)
     }
 
     /// The latest results of its Host object and that object's services.

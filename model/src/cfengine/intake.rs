@@ -61,8 +61,9 @@ impl NodeReport {
         }
     }
 
-    /// Stores it as the data of `host`, unless a report as new has been stored.
-    pub fn apply(mut self, txn: &mut Txn, host: &Str) {
+    /// Stores it as the data of `node`'s host, unless a report as new has been stored.
+    pub fn apply(mut self, txn: &mut Txn, node: &Str) {
+        let host = &super::hosts::name_of_node(txn, node);
         let at = self.at.min(txn.now());
         let before = txn.get::<Presence>(host).cloned();
         if before.as_ref().is_some_and(|before| before.last_report >= at) {

@@ -7,12 +7,13 @@ mod expression;
 mod facts;
 mod hosts;
 mod intake;
-mod monitored;
 mod patterns;
 mod refusal;
 pub mod roles;
 mod settings;
 mod sight;
+#[cfg(test)]
+mod tests;
 mod usage;
 pub mod users;
 pub mod vitals;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::tree;
+use crate::cfengine::NodeReport;
 use crate::exec::CommandLine;
 use crate::monitor::{self, CheckResult, Run, State, Submission};
 use crate::{Data, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
@@ -12,6 +13,7 @@ use crate::{Data, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Report {
     Check(CheckReport),
+    Facts(Box<NodeReport>),
 }
 
 /// The result of a check that a zone ran.
@@ -34,6 +36,7 @@ pub struct CheckReport {
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Topic<'a> {
     Check(&'a ObjectKey),
+    Facts,
 }
 
 impl Report {
@@ -45,6 +48,7 @@ impl Report {
                 matches!(key.kind, ObjectType::Host | ObjectType::Service)
                     && home.is_some_and(|home| tree::is_within(world, &home, zone))
             }
+            Self::Facts(_) => true,
         }
     }
 
@@ -56,12 +60,14 @@ impl Report {
                 let (key, submission) = check.into_submission();
                 monitor::process_next_result(txn, &key, submission);
             }
+            Self::Facts(facts) => facts.apply(txn, node),
         }
     }
 
     pub(super) fn topic(&self) -> Topic<'_> {
         match self {
             Self::Check(check) => Topic::Check(&check.key),
+            Self::Facts(_) => Topic::Facts,
         }
     }
 }

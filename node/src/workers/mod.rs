@@ -9,11 +9,13 @@
 //! | [`pipeline`] | filters, mutates and handles one Sensu event, for the sender |
 //! | [`timers`] | acts on deadlines, and drops old history |
 //! | [`alarm`] | tells a person when quorum is lost |
+//! | [`collector`] | reports this node's facts; the leader also stores performance data as vitals |
 //!
-//! A satellite runs only the scheduler, and the commands that higher zones send it.
+//! A satellite runs only the scheduler, the collector, and the commands that higher zones send it.
 
 mod agenda;
 mod alarm;
+mod collector;
 mod execute;
 mod metrics;
 mod options;
@@ -115,6 +117,7 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
 
     let stopping = CancellationToken::new();
     let mut others = JoinSet::new();
+    others.spawn(collector::run(Arc::clone(&member)));
     if let Some(satellite) = member.cluster.satellite() {
         execute::answer_orders(satellite, member.commands.clone());
     } else {
@@ -122,6 +125,7 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
         others.spawn(timers::run(Arc::clone(&member)));
         others.spawn(presence::drop_the_silent(Arc::clone(&member)));
         others.spawn(alarm::run(Arc::clone(&member)));
+        others.spawn(collector::sampler::run(Arc::clone(&member)));
     }
     Ok(Workers {
         scheduler: runtime.spawn(scheduler::run(Arc::clone(&member), stopping.clone())),

@@ -37,6 +37,9 @@ pub struct Options {
     #[arg(long, env = "QUORATE_HISTORY_RETENTION", value_name = "TIME")]
     #[arg(default_value = "90d", value_parser = parse_duration)]
     pub history_retention: Duration,
+
+    #[command(flatten)]
+    pub collector: super::collector::CollectorOptions,
 }
 
 impl Options {
