@@ -183,3 +183,79 @@ fn page(ranks: &mut [Rank], offset: usize, limit: usize) -> &[Rank] {
     ranks[offset..end].sort_unstable();
     &ranks[offset..end]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ObjectType::{Host, Service};
+    use crate::compile::testing::{Site, key};
+    use crate::monitor::{self, Acknowledge, CheckResult, Submission};
+
+    /// `b` is down, `c!y` is acknowledged, and `c` and `b!y` were never checked.
+    fn site() -> Site {
+        let mut site = Site::with(
+            r#"for (name in [ "a", "b", "c" ]) { object Host name { import "plain" } }
+               apply Service for (name in [ "x", "y" ]) { import "plain" }"#,
+        );
+        let statuses =
+            [("a", 0), ("b", 2), ("a!x", 1), ("a!y", 0), ("b!x", 2), ("c!x", 3), ("c!y", 2)];
+        let report = |txn: &mut crate::Txn| {
+            for (name, status) in statuses {
+                let (state, output) = (State::from_exit_status(status), format!("Exit{status}"));
+                let result = CheckResult { state, output: output.into(), ..Default::default() };
+                let key = key(if name.contains('!') { Service } else { Host }, name);
+                monitor::process_result(txn, &key, Submission { result, run: None });
+            }
+            let request = Acknowledge {
+                author: "ann".into(),
+                comment: "On it".into(),
+                expiry: None,
+                sticky: false,
+                notify: false,
+                persistent: false,
+            };
+            let service = Arc::clone(txn.object(&key(Service, "c!y")).unwrap());
+            monitor::acknowledge(txn, &service, &request)
+        };
+        site.write(report).unwrap();
+        site
+    }
+
+    fn board(site: &Site, view: &View) -> Board {
+        let objects = site.world.objects(Host).chain(site.world.objects(Service));
+        Board::new(&site.world, &objects.cloned().collect::<Vec<_>>(), view)
+    }
+
+    fn names(site: &Site, view: View) -> String {
+        let rows = board(site, &view).rows;
+        rows.iter().map(|row| row.name().as_str()).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn what_needs_attention_comes_first_and_pages_cover_all_once() {
+        let (site, all) = (site(), View { limit: 100, ..View::default() });
+        let order = names(&site, all.clone());
+        assert!(order.starts_with("b c!x a!x ") && order.ends_with(" c b!y a a!y"), "{order}");
+        for limit in 1..=10 {
+            let page = |offset| names(&site, View { offset, limit, ..View::default() });
+            assert_eq!((0..9).step_by(limit).map(page).collect::<Vec<_>>().join(" "), order);
+        }
+        assert_eq!(names(&site, View { offset: usize::MAX, ..all.clone() }), "");
+        assert_eq!(names(&site, View { order: Order::Name, limit: 4, ..all }), "a b c a!x");
+    }
+
+    #[test]
+    fn counts_follow_the_search_and_not_the_choice_of_states() {
+        let (site, all) = (site(), View { limit: 100, order: Order::Name, ..View::default() });
+        assert_eq!(names(&site, View { handled: Some(false), ..all.clone() }), "b a!x c!x");
+        assert_eq!(names(&site, View { handled: Some(true), ..all.clone() }), "b!x c!y");
+        assert_eq!(names(&site, View { search: "EXIT2 !".into(), ..all.clone() }), "b!x c!y");
+
+        let view = View { search: "c!".into(), conditions: vec![Condition::Unknown], ..all };
+        let board = board(&site, &view);
+        assert_eq!(board.total, 1);
+        assert_eq!(board.count(Service, Condition::Critical), Count { total: 1, unhandled: 0 });
+        assert_eq!(board.count(Service, Condition::Unknown), Count { total: 1, unhandled: 1 });
+        assert_eq!(board.count(Host, Condition::Down), Count::default());
+    }
+}

@@ -48,7 +48,9 @@ function assign(element, props) {
   const former = propsOf.get(element) ?? {};
   for (const name in { ...former, ...props }) {
     const value = props[name];
-    if (name.startsWith("on") || name === "checked" || name === "indeterminate") element[name] = value ?? null;
+    // What a handler returns is dropped, as `false` would cancel the event.
+    if (name.startsWith("on")) element[name] = value && ((event) => void value(event));
+    else if (name === "checked" || name === "indeterminate") element[name] = value;
     else if (name === "key" || value === former[name]) continue;
     else if (name === "style") element.style.cssText = value ?? "";
     else if (value == null || (value === false && !name.startsWith("aria-"))) element.removeAttribute(name);

@@ -49,7 +49,7 @@ const ACTIONS = [
     form: (checks) => [
       commentField("Why is it expected to be down?"),
       h("div.pair",
-        field("Starts", h("input", { name: "start", type: "datetime-local" }), "Leave it empty for now."),
+        field("Starts", h("input", { name: "start", type: "datetime-local" }), "At once, if left empty."),
         field("Lasts", h("input", { name: "length", value: "2h", required: true }), "Such as 30m, 2h or 1d 12h.")),
       checks.some((check) => check.type === "Host") && checkbox("services", "Include the hosts' services", { checked: true }),
     ],

@@ -73,7 +73,7 @@ export class CheckTable {
       h("td.state", checkBadge(check)),
       h("td.name",
         h("a.subject", { href: objectLink(check.type, check.name) }, check.display_name),
-        showsHost && h("span.quiet", " on ", h("a", { href: objectLink("Host", check.host) }, check.host))),
+        showsHost && [" ", h("span.quiet", "on ", h("a", { href: objectLink("Host", check.host) }, check.host))]),
       h("td.output", h("div", marks(check), h("span.summary", { title: check.summary }, check.last_check ? check.summary : "Not checked yet"))),
       h("td.since", check.last_check && h("time", { title: `Since ${dateTime(check.since)}` }, duration(now() - check.since))),
       h("td.act", !check.handled && actionButton(ACKNOWLEDGE, [check], undefined, "small")));

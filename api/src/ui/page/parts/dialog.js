@@ -45,6 +45,7 @@ export function openDialog({ title, subtitle, body, verb, submit }) {
   const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, form);
   document.body.append(dialog);
   dialog.showModal();
+  addEventListener("hashchange", close, { once: true });
 }
 
 /** @param {string} text @param {"ok" | "warning"} [kind] A warning stays until it is dismissed. */

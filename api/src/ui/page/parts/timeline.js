@@ -76,12 +76,12 @@ function reference(type, name) {
 function target({ action, object_type: type, object_name: name, subject, stage }) {
   if (stage) return h("a.subject", { href: link("stage", { package: subject, stage }) }, subject);
   if (["Host", "Service"].includes(type) && action !== "delete") return reference(type, name);
-  return type ? `${type} ${name}` : subject;
+  return type ? `${type} ${name}` : subject || "the configuration again";
 }
 
 /** @param {Entry} entry */
 function changes(entry) {
-  if (entry.stage) return h("p.quiet", `${count(entry.created, "object")} added, ${entry.modified} changed, ${entry.deleted} removed`);
+  if (!entry.changes) return h("p.quiet", `${count(entry.created, "object")} added, ${entry.modified} changed, ${entry.deleted} removed`);
   const text = (value) => (typeof value === "string" ? value : JSON.stringify(value));
   return h("ul.changes", entry.changes.map((change) => h("li",
     h("span.quiet", `${change.path} `),

@@ -3,7 +3,7 @@
 import { MAX_ROWS, readBoard, serviceName } from "../api/checks.js";
 import { read, write } from "../api/client.js";
 import { may } from "../api/session.js";
-import { h } from "../lib/dom.js";
+import { h, patch } from "../lib/dom.js";
 import { dateTime, duration, literal, measure, now, number } from "../lib/format.js";
 import { link } from "../lib/route.js";
 import { card, facts, iconButton, moment } from "../parts/basics.js";
@@ -24,16 +24,21 @@ const ACKNOWLEDGEMENT = 4;
 /** @param {Check} check @param {AbortSignal} signal @param {EventTarget} updates */
 export function statusTab(check, signal, updates) {
   const load = (own) => Promise.all([readAttributes(check, own), readNotes(check, "Downtime", own), readNotes(check, "Comment", own)]);
-  const draw = ([attrs, downtimes, comments]) => h("div.columns",
-    h("div.region",
-      card("Output", h("pre.output", attrs.last_check_result ? attrs.last_check_result.output || "(The check printed nothing.)" : "Not checked yet.")),
-      downtimes.length + comments.length > 0 && card("Comments and downtimes", h("ul.notes", downtimes.map(downtime), comments.map(comment))),
+  const side = h("div.region");
+  const draw = ([attrs, downtimes, comments]) => {
+    patch(side,
+      card("Check", checkFacts(check, attrs)),
       (attrs.notes || attrs.notes_url || attrs.action_url) && card("Notes", facts([
-        ["Notes", attrs.notes], ["Manual", outside(attrs.notes_url)], ["Action", outside(attrs.action_url)]]))),
-    card("Check", checkFacts(check, attrs)));
+        ["Notes", attrs.notes], ["Manual", outside(attrs.notes_url)], ["Action", outside(attrs.action_url)]])));
+    const output = attrs.last_check_result ? attrs.last_check_result.output || "(The check printed nothing.)" : "Not checked yet.";
+    return [
+      card("Output", h("pre.output", output)),
+      downtimes.length + comments.length > 0 && card("Comments and downtimes", h("ul.notes", downtimes.map(downtime), comments.map(comment))),
+    ];
+  };
+  const main = h("div.region", live({ signal, seconds: REFRESH_SECONDS, load, draw }).element, charts(check, signal, updates));
   return h("div.region",
-    live({ signal, seconds: REFRESH_SECONDS, load, draw }).element,
-    charts(check, signal, updates),
+    h("div.columns", main, side),
     check.type === "Host" && may("objects/query/Service") && services(check, signal));
 }
 

@@ -13,12 +13,12 @@ const POLL_MILLISECONDS = 300;
 const EXAMPLES = [
   ["Hosts", "SELECT HostName, IPAddress\nFROM Hosts\nORDER BY HostName"],
   ["Services by state", "SELECT State, count(*) AS Services\nFROM Services\nGROUP BY State"],
-  ["Most changes today", "SELECT HostName, ServiceName, count(*) AS Changes\nFROM StateHistory JOIN Hosts USING (HostKey)\nWHERE TimeStamp > TIMESTAMP_UNIX() - 86400\nGROUP BY 1, 2\nORDER BY Changes DESC"],
+  ["Most changes today", "SELECT HostName, ServiceName, count(*) AS Changes\nFROM StateHistory\nWHERE TimeStamp > TIMESTAMP_UNIX() - 86400\nGROUP BY 1, 2\nORDER BY Changes DESC"],
   ["Software", "SELECT SoftwareName, SoftwareVersion, count(*) AS Hosts\nFROM Software\nGROUP BY 1, 2"],
 ];
 const TABLES = [
-  "Hosts", "Services", "StateHistory", "Notifications", "Contexts", "Variables", "Software", "SoftwareUpdates",
-  "FileChanges", "PromiseStatusLast", "PromiseDefinitions", "PromiseLogs", "BundleStatus", "PolicyStatus", "Benchmarks", "LastSeenHosts",
+  "Hosts", "Services", "StateHistory", "Notifications", "Contexts", "Variables", "Software",
+  "FileChanges", "PromiseStatusLast", "PromiseDefinitions", "PromiseLogs", "BundleStatus", "PolicyStatus", "Benchmarks",
 ];
 
 /** A link fills in the statement, and leaves running it to the user. @type {import("../main.js").View} */
