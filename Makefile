@@ -14,7 +14,7 @@ DURATION ?= 60
 # Polling makes many errors on purpose, and a backtrace for each is slow. Panics keep theirs.
 export RUST_LIB_BACKTRACE ?= 0
 
-.PHONY: help run test test-clients test-stock-config chaos chaos-local conformance bench lint build packages
+.PHONY: help run test test-clients test-stock-config test-web chaos chaos-local conformance bench lint build packages
 .NOTPARALLEL:
 
 help:
@@ -33,6 +33,10 @@ test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
 test-stock-config: build ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own
 	@scripts/need python3 && scripts/need-peer icinga2 icinga2-bin icinga2-common
 	QUORATE_BINARY=$(BINARY) python3 cluster-tests/clients/test_stock_config.py -v
+
+test-web: build $(VENV)/ready ## Drive the web page in headless Chromium
+	@scripts/need chromium
+	QUORATE_BINARY=$(BINARY) $(VENV)/bin/python cluster-tests/clients/test_web.py -v
 
 CHAOS = $(BUILD)/debug/chaos --seconds $(DURATION) $(if $(SEED),--seed $(SEED)) $(if $(FAULTS),--faults $(FAULTS))
 
