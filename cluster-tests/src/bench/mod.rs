@@ -21,6 +21,7 @@ use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
+pub use self::usage::disk_megabytes;
 use self::{icinga::Icinga, report::Report, rows::Row, server::Server};
 use crate::Cluster;
 
@@ -39,6 +40,9 @@ pub struct Options {
     /// The hosts of the row `large`. The row `growth` goes up to ten times as many
     #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1000..))]
     large_hosts: u32,
+    /// How many events the row `overwrite` sends
+    #[arg(long, default_value_t = 30_000)]
+    overwrites: usize,
     /// Measure Quorate only
     #[arg(long)]
     no_peers: bool,

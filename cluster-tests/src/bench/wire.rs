@@ -17,17 +17,21 @@ const READ_BUFFER_BYTES: usize = 32 << 10;
 
 /// The bytes of one request by `admin`.
 pub fn request(method: &str, path: &str, body: &str) -> Vec<u8> {
-    static HEADERS: LazyLock<String> = LazyLock::new(|| {
-        let login = BASE64_STANDARD.encode(format!("admin:{ADMIN_PASSWORD}"));
-        format!("Host: localhost\r\nAccept: application/json\r\nAuthorization: Basic {login}")
+    static LOGIN: LazyLock<String> = LazyLock::new(|| {
+        format!("Basic {}", BASE64_STANDARD.encode(format!("admin:{ADMIN_PASSWORD}")))
     });
-    let (headers, length) = (HEADERS.as_str(), body.len().to_string());
+    request_as(&LOGIN, method, path, body)
+}
+
+/// `login` is the value of the Authorization header.
+pub fn request_as(login: &str, method: &str, path: &str, body: &str) -> Vec<u8> {
+    let length = body.len().to_string();
     let parts = [
         method,
         " ",
         path,
-        " HTTP/1.1\r\n",
-        headers,
+        " HTTP/1.1\r\nHost: localhost\r\nAccept: application/json\r\nAuthorization: ",
+        login,
         "\r\nContent-Length: ",
         &length,
         "\r\n\r\n",

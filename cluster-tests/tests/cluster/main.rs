@@ -11,5 +11,6 @@ mod operations;
 mod packages;
 mod peer_port;
 mod replication;
+mod sensu_events;
 mod workers;
 mod zones;

@@ -2,6 +2,7 @@
 
 mod agents;
 mod endurance;
+mod events;
 mod failover;
 mod large;
 mod modify;
@@ -37,6 +38,10 @@ pub enum Row {
     Overload,
     /// What 500 agents cost the leader
     Agents,
+    /// Sensu's events, against passive results
+    Events,
+    /// Disk use while 100 large events are overwritten
+    Overwrite,
     /// Ten minutes at full load
     Endurance,
 }
@@ -55,6 +60,8 @@ impl Row {
             Self::Growth => large::growth(bench).await,
             Self::Overload => overload::run(bench).await,
             Self::Agents => agents::run(bench).await,
+            Self::Events => events::intake(bench).await,
+            Self::Overwrite => events::overwrite(bench).await,
             Self::Endurance => endurance::run(bench).await,
         }
     }
