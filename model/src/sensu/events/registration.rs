@@ -51,7 +51,9 @@ fn adopted(proxy: &Entity, mut agent: Entity) -> Entity {
     let further = proxy.subscriptions.iter().filter(|it| !agent.subscriptions.contains(it));
     let further: Vec<Str> = further.cloned().collect();
     agent.subscriptions.extend(further);
-    agent.redact.clone_from(&proxy.redact);
+    if agent.redact.is_empty() {
+        agent.redact.clone_from(&proxy.redact);
+    }
     agent
 }
 
