@@ -43,6 +43,7 @@ use quorate_raft::Cluster;
 use tokio_util::sync::CancellationToken;
 
 pub use call::{Call, Reading, Upload};
+pub use cfengine::sql;
 pub use failure::Failure;
 pub use params::Params;
 pub use server::{CertificateError, OwnCertificate, Server};
@@ -69,6 +70,7 @@ struct Shared {
     passwords: login::Passwords,
     bodies: body::Allowance,
     workers: work::Workers,
+    queries: sql::Engine,
     metrics: metrics::Metrics,
     check_rates: icinga::CheckRates,
     apic_hub: apic::Hub,
@@ -88,6 +90,7 @@ impl Api {
             passwords: login::Passwords::default(),
             bodies: body::Allowance::default(),
             workers: work::Workers::default(),
+            queries: cfengine::reports::engine(),
             metrics: metrics::Metrics::default(),
             apic_hub: apic::Hub::default(),
             apic_throttle: apic::Throttle::default(),

@@ -6,9 +6,11 @@ mod envelope;
 mod hosts;
 mod log;
 mod promises;
+pub(crate) mod reports;
 mod request;
 mod roles;
 mod settings;
+pub mod sql;
 mod status;
 mod users;
 mod vitals;
@@ -39,6 +41,7 @@ pub(crate) fn routes(api: &Api) -> Router<Api> {
         .route("/api/host/{id}/vital/{*vital}", get(vitals::show))
         .route("/api/promise", get(promises::list))
         .route("/api/promise/{id}", get(promises::show))
+        .merge(reports::routes())
         .method_not_allowed_fallback(wrong_method)
         .route_layer(from_fn_with_state(api.clone(), log::conclude))
 }

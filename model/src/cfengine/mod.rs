@@ -9,6 +9,7 @@ mod hosts;
 mod intake;
 mod patterns;
 mod refusal;
+pub mod reports;
 pub mod roles;
 mod settings;
 mod sight;
@@ -40,4 +41,6 @@ tables! {
     145 => activities: facts::Activity,
     146 => rings: vitals::Ring,
     147 => usage: Usage,
+    150 => jobs: reports::jobs::Job,
+    151 => subscriptions: reports::subscriptions::Subscription,
 }

@@ -104,6 +104,7 @@ pub fn create(txn: &mut Txn, sight: &Sight, id: &Str, edit: Edit) -> Result<(), 
     }
     accounts::may_claim(txn, sight.caller(), id, Face::Cfengine)?;
     accounts::release(txn, id);
+    super::reports::forget_user(txn, id);
     store(txn, sight, User { id: id.clone(), ..User::default() }, edit)
 }
 
@@ -131,6 +132,7 @@ pub fn delete(txn: &mut Txn, sight: &Sight, id: &Str) -> Result<(), Refusal> {
         return Err(Refusal::Forbidden("The user 'admin' is built in, and cannot be deleted."));
     }
     txn.delete::<User>(id).ok_or_else(|| missing(id))?;
+    super::reports::forget_user(txn, id);
     accounts::release(txn, id);
     Ok(())
 }

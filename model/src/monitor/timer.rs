@@ -20,6 +20,7 @@ pub enum Subject {
     /// The time-out of a keepalive, or the TTL of a check.
     Event(events::EventKey),
     Silence(sensu::Key),
+    Report(crate::cfengine::reports::Deadline),
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -98,6 +99,7 @@ pub fn fire_due(txn: &mut Txn) -> usize {
             Subject::ApicSession(key) => crate::apic::sessions::wake(txn, &key),
             Subject::Event(key) => events::wake(txn, &key, at),
             Subject::Silence(key) => events::end_silence(txn, &key),
+            Subject::Report(deadline) => crate::cfengine::reports::wake(txn, &deadline, at),
         }
     }
     MAX_DEADLINES_PER_TRANSACTION

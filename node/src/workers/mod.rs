@@ -8,6 +8,7 @@
 //! | [`sender`] | runs the work of the outbox |
 //! | [`pipeline`] | filters, mutates and handles one Sensu event, for the sender |
 //! | [`timers`] | acts on deadlines, and drops old history |
+//! | [`reports`] | runs asynchronous queries, and mails subscribed ones |
 //! | [`alarm`] | tells a person when quorum is lost |
 //! | [`collector`] | reports this node's facts; the leader also stores performance data as vitals |
 //!
@@ -22,6 +23,7 @@ mod options;
 mod pipeline;
 mod presence;
 mod process;
+mod reports;
 mod scheduler;
 mod secrets;
 mod sender;
@@ -79,6 +81,7 @@ struct Member {
     metrics: Metrics,
     spool: Spool,
     secrets: secrets::Resolver,
+    mailed_queries: quorate_api::sql::Engine,
     commands: Handle,
 }
 
@@ -106,6 +109,7 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
         started: now(),
         secrets: secrets::Resolver::new(options.secrets_env.clone()),
         spool: Spool::new(metrics.clone()),
+        mailed_queries: reports::engine(),
         commands: runtime.handle().clone(),
         cluster,
         options,
@@ -124,6 +128,7 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
         others.spawn(spool::run(Arc::clone(&member)));
         others.spawn(timers::run(Arc::clone(&member)));
         others.spawn(presence::drop_the_silent(Arc::clone(&member)));
+        others.spawn(reports::jobs::run(Arc::clone(&member)));
         others.spawn(alarm::run(Arc::clone(&member)));
         others.spawn(collector::sampler::run(Arc::clone(&member)));
     }

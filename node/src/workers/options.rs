@@ -40,6 +40,7 @@ pub struct Options {
 
     #[command(flatten)]
     pub collector: super::collector::CollectorOptions,
+    pub smtp: super::reports::SmtpOptions,
 }
 
 impl Options {

@@ -189,6 +189,7 @@ async fn send(
 ) -> Report {
     let (key, id) = (delivery.key.clone(), delivery.id.clone());
     let outcome = match &delivery.work {
+        Work::Report(report) => super::reports::mail(&member, world, report, &id).await,
         Work::Command(_) => run_command(&member, world, runner, Arc::clone(&delivery)).await,
         Work::Handler(job) => pipeline::handle(&member, &world, &delivery, job).await,
     };

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Command;
+use crate::cfengine::reports::subscriptions;
 use crate::exec::time_limit;
 use crate::sensu::pipeline;
 use crate::{ObjectKey, Str, World};
@@ -37,6 +38,7 @@ impl fmt::Display for Lane {
 pub enum Work {
     Command(Command),
     Handler(pipeline::Job),
+    Report(subscriptions::SubscriptionKey),
 }
 
 /// How long one attempt may take, and how long attempts go on.
@@ -52,6 +54,10 @@ impl Work {
             Self::Handler(job) => Terms {
                 attempt_seconds: job.time_limit(world).as_secs_f64(),
                 retry_seconds: pipeline::RETRY_SECONDS,
+            },
+            Self::Report(_) => Terms {
+                attempt_seconds: subscriptions::ATTEMPT_SECONDS,
+                retry_seconds: subscriptions::RETRY_SECONDS,
             },
             Self::Command(command) => {
                 let timeout = world.object(&command.key()).map(|it| it.number("timeout"));
