@@ -1,5 +1,6 @@
 //! The cluster itself: readiness, status, operations and metrics.
 
+mod adoption;
 pub(crate) mod audit;
 mod backup;
 mod checks;
@@ -28,6 +29,7 @@ pub(crate) fn routes() -> Router<Api> {
         .route("/cluster/status", get(status::status))
         .route("/cluster/checks", get(checks::list))
         .route("/cluster/backup", get(backup::backup))
+        .route("/cluster/states", put(adoption::adopt_states))
         .route("/cluster/members/{name}", delete(operations::remove_member))
         .route("/cluster/enrolments/{name}", delete(operations::revoke_enrolment))
         .route("/cluster/leader", put(operations::transfer_leadership))

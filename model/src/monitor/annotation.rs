@@ -84,8 +84,18 @@ pub(super) fn create(
     txn: &mut Txn,
     kind: ObjectType,
     owner: &Object,
-    mut attrs: Vec<(Str, Data)>,
+    attrs: Vec<(Str, Data)>,
 ) -> Arc<Object> {
+    let short_name = txn.new_uuid();
+    inventory::store(txn, build(kind, owner, short_name, attrs))
+}
+
+pub(super) fn build(
+    kind: ObjectType,
+    owner: &Object,
+    short_name: Str,
+    mut attrs: Vec<(Str, Data)>,
+) -> Object {
     static ORIGIN: LazyLock<Arc<Origin>> = LazyLock::new(|| {
         let (location, made_by) = (Location::default(), MadeBy::Request(Request::default()));
         Arc::new(Origin { package: API_PACKAGE, location, templates: Vec::new(), made_by })
@@ -95,8 +105,7 @@ pub(super) fn create(
         None => Parent { host: owner.name().clone(), service: None },
     };
     attrs.push((arcstr::literal!("zone"), owner.attr("zone")));
-    let short_name = txn.new_uuid();
-    let object = Object {
+    Object {
         key: ObjectKey::new(kind, parent.full_name(&short_name)),
         short_name,
         parent: Some(parent),
@@ -104,8 +113,7 @@ pub(super) fn create(
         origin: Arc::clone(&ORIGIN),
         attrs: attrs.into_iter().filter(|(_, value)| value.is_truthy()).collect(),
         modification: None,
-    };
-    inventory::store(txn, object)
+    }
 }
 
 /// The next deploy would bring back what the configuration defines.

@@ -5,6 +5,7 @@
 //! into commands. Whatever becomes due later is a stored deadline, which [`fire_due`] acts on.
 
 mod acknowledgement;
+pub mod adoption;
 mod annotation;
 mod attributes;
 mod checkable;
