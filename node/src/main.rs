@@ -1,10 +1,12 @@
 //! The `quorate` binary: the command line, and the wiring of a member.
 
+mod cli;
 mod client;
 mod config;
 mod console;
 mod deploy;
 mod dev;
+mod import;
 mod memory;
 mod operate;
 mod secrets;
@@ -16,7 +18,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -24,9 +26,21 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// How long blocking work that nobody waits for any more may delay the exit.
 const EXIT_GRACE: Duration = Duration::from_secs(2);
 
+const FIRST_STEPS: &str = "\
+Examples:
+  quorate dev                          try it on this machine
+  quorate login mon1:5665 mon2:5665    or use a cluster that is running
+  quorate problems
+  quorate ack web1/http -m 'Looking into it'";
+const COMPLETION_EXAMPLES: &str = "\
+Examples:
+  source <(quorate completions bash)
+  quorate completions zsh >~/.zfunc/_quorate
+  quorate completions fish >~/.config/fish/completions/quorate.fish";
+
 /// A replicated monitoring and configuration control plane
 #[derive(Parser)]
-#[command(name = "quorate", version)]
+#[command(name = "quorate", version, after_help = format!("{FIRST_STEPS}\n\n{}", cli::EXIT_CODES))]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -34,6 +48,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(flatten)]
+    Daily(cli::Command),
     /// Run a local cluster with the example site
     Dev(dev::DevArgs),
     /// Run one member, satellite or agent
@@ -55,11 +71,18 @@ enum Command {
     /// Export the cluster's authority, or issue a client certificate or a ticket
     #[command(subcommand)]
     Pki(operate::PkiCommand),
+    /// Move in from another monitoring system
+    #[command(subcommand)]
+    Import(import::Command),
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = COMPLETION_EXAMPLES)]
+    Completions { shell: clap_complete::Shell },
 }
 
 impl Command {
     async fn run(self) -> Result<()> {
         match self {
+            Self::Daily(command) => command.run().await,
             Self::Dev(arguments) => dev::run(arguments).await,
             Self::Serve(arguments) => serve::run(*arguments).await,
             Self::Config(command) => config::run(command).await,
@@ -69,6 +92,13 @@ impl Command {
             Self::Restore(arguments) => arguments.run(),
             Self::Recover(arguments) => arguments.run(),
             Self::Pki(command) => command.run().await,
+            Self::Import(command) => command.run().await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "quorate", &mut script);
+                print!("{}", String::from_utf8(script)?);
+                Ok(())
+            }
         }
     }
 }
@@ -86,7 +116,7 @@ fn main() -> ExitCode {
         Err(error) if error.is::<serve::Logged>() => ExitCode::FAILURE,
         Err(error) => {
             eprintln!("error: {error:#}");
-            ExitCode::FAILURE
+            cli::Exit::of(&error).into()
         }
     }
 }
@@ -101,4 +131,14 @@ fn run(command: Command) -> Result<()> {
     let outcome = runtime.block_on(command.run());
     runtime.shutdown_timeout(EXIT_GRACE);
     outcome
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_flags_collide() {
+        Cli::command().debug_assert();
+    }
 }

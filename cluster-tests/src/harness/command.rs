@@ -38,7 +38,7 @@ pub fn clean_command() -> Result<Command> {
     {
         command.env_remove(name);
     }
-    command.env("TZ", "UTC").env("NO_COLOR", "1");
+    command.env("TZ", "UTC").env("NO_COLOR", "1").env("QUORATE_LOGIN_FILE", "/dev/null/none");
     Ok(command)
 }
 

@@ -13,11 +13,18 @@ use serde::{Deserialize, Serialize};
 
 use super::main_file::{ReadArgs, absolute};
 use super::{Disk, print};
-use crate::client::{Client, ClientArgs};
+use crate::cli::{Table, progress, time};
+use crate::client::{Client, ClientArgs, Results};
 
 const MAX_DIRECTORY_DEPTH: usize = 32;
 
+const EXAMPLES: &str = "\
+Examples:
+  quorate config diff /etc/icinga2/icinga2.conf
+  quorate config apply ./shop --package shop";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct UploadArgs {
     /// A main file, or a directory that holds conf.d or zones.d
     path: PathBuf,
@@ -51,11 +58,6 @@ pub struct HistoryArgs {
     package: Option<String>,
     #[command(flatten)]
     client: ClientArgs,
-}
-
-#[derive(Deserialize)]
-struct Results<T> {
-    results: Vec<T>,
 }
 
 #[derive(Deserialize)]
@@ -210,12 +212,15 @@ fn text_of(path: &str, bytes: &[u8]) -> String {
 
 /// Sends a request that queues a deployment, and shows its verdict.
 async fn judge(client: &Client, request: RequestBuilder, dry_run: bool) -> Result<()> {
-    let response = client.exchange(request.query(&[("wait", true), ("dry_run", dry_run)])).await?;
-    let code = response.status();
-    let body = response.text().await.context("the answer was cut short")?;
-    if !code.is_success() && code != StatusCode::UNPROCESSABLE_ENTITY {
-        bail!(crate::client::refusal(code, &body));
+    let bar = progress::bytes("Sending and compiling", Some(0));
+    let response =
+        client.upload(request.query(&[("wait", true), ("dry_run", dry_run)]), &bar).await;
+    bar.finish_and_clear();
+    let response = response?;
+    if !response.status().is_success() && response.status() != StatusCode::UNPROCESSABLE_ENTITY {
+        return Err(crate::client::refusal(response).await);
     }
+    let body = response.text().await.context("the answer was cut short")?;
     let mut answer: Results<Judged> = serde_json::from_str(&body).context("unexpected answer")?;
     let Judged { package, stage, verdict, difference } =
         answer.results.pop().context("empty answer")?;
@@ -277,37 +282,22 @@ impl RollbackArgs {
 impl HistoryArgs {
     pub async fn run(self) -> Result<()> {
         let history = deployments(&self.client.connect()?, self.package.as_deref()).await?;
-        let header =
-            ["ID", "TIME", "ACTION", "PACKAGE", "STAGE", "BY", "VERDICT"].map(String::from);
-        let rows: Vec<[String; 7]> =
-            [header].into_iter().chain(history.into_iter().map(row)).collect();
-        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-        let widths: [usize; 7] = std::array::from_fn(|column| width(column).unwrap_or_default());
-        print(|output| {
-            rows.iter().try_for_each(|row| {
-                let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  "));
-                writeln!(output, "{}", cells.collect::<String>().trim_end())
-            })
-        })
+        let mut table = Table::new(&["ID", "TIME", "ACTION", "PACKAGE", "STAGE", "BY", "VERDICT"]);
+        history.into_iter().for_each(|deployment| table.push(&row(deployment)));
+        print(|output| write!(output, "{table}"))
     }
 }
 
 fn row(
     Deployment { id, action, package, stage, author, queued, verdict }: Deployment,
 ) -> [String; 7] {
-    let time = jiff::Timestamp::from_second(queued as i64).unwrap_or_default();
-    let time = time
-        .to_zoned_datetime(jiff::tz::TimeZone::system())
-        .strftime("%Y-%m-%d %H:%M:%S")
-        .to_string();
     let verdict = match verdict {
         None => "waiting".into(),
         Some(Verdict { accepted: false, .. }) => "refused".into(),
         Some(Verdict { added, changed, removed, .. }) => format!("+{added} ~{changed} -{removed}"),
     };
-    let cell =
-        |text: Option<String>| text.map_or("-".into(), |text| text.escape_debug().to_string());
-    [id.to_string(), time, action, cell(package), cell(stage), cell(author), verdict]
+    let cell = |text: Option<String>| text.unwrap_or_else(|| "-".into());
+    [id.to_string(), time::local(queued), action, cell(package), cell(stage), cell(author), verdict]
 }
 
 async fn packages(client: &Client) -> Result<Vec<Package>> {

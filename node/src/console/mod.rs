@@ -96,7 +96,7 @@ impl ConsoleArgs {
                 "--connect must begin with https:// or http://"
             );
             ensure!(url.username().is_empty(), "use --user and {}", crate::client::PASSWORD);
-            client.url = url;
+            client.url = vec![url];
         }
         Ok(Box::new(Remote::new(client.connect()?, self.sandbox)))
     }

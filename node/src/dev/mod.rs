@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::member::Member;
 use self::site::Site;
-use crate::client::{self, AUTHORITY_FILE};
+use crate::client::{AUTHORITY_FILE, LOGIN_FILE, SavedLogin};
 use crate::secrets::{ADMIN_PASSWORD, CLUSTER_TOKEN};
 use crate::serve::{DEFAULT_PORT, Port};
 use crate::signals;
@@ -27,6 +27,9 @@ const NOT_INHERITED: [&str; 5] = [
     "QUORATE_ADMIN_PASSWORD_FILE",
     "QUORATE_CLUSTER_TOKEN_FILE",
 ];
+
+/// A service of the example site that is always critical.
+const EXAMPLE_PROBLEM: &str = "shop-db1/data-volume";
 
 #[derive(clap::Args)]
 pub struct DevArgs {
@@ -82,13 +85,14 @@ pub async fn run(arguments: DevArgs) -> Result<()> {
         let name = format!("n{}", index + 1);
         members.push(Member::start(name.clone(), api.address, site.path.join(name), command)?);
     }
-    let outcome = attend(&mut members, &password, &config, &stop).await;
+    let outcome = attend(&mut members, &site.path, &password, &config, &stop).await;
     join_all(members.into_iter().map(Member::stop)).await;
     outcome
 }
 
 async fn attend(
     members: &mut [Member],
+    folder: &Path,
     password: &str,
     config: &Path,
     stop: &CancellationToken,
@@ -97,7 +101,9 @@ async fn attend(
     if stop.run_until_cancelled(ready).await.transpose()?.is_none() {
         return Ok(());
     }
-    welcome(members, password, config);
+    let login = folder.join("login.json");
+    save_login(members, password, &login)?;
+    welcome(members, password, config, &login);
     try_join_all(members.iter_mut().map(|member| member.supervise(stop))).await?;
     ensure!(stop.is_cancelled(), "no member is left");
     Ok(())
@@ -113,8 +119,22 @@ fn claim(flag: &'static str, first: u16, count: u16) -> Result<Vec<Port>> {
     (0..count).map(port).collect()
 }
 
-fn welcome(members: &[Member], password: &str, config: &Path) {
-    let (Some(first), Some(last)) = (members.first(), members.last()) else { return };
+/// It stays in the cluster's own folder, so that it replaces no login to a real one.
+fn save_login(members: &[Member], password: &str, file: &Path) -> Result<()> {
+    let authority = members.first().map(|first| first.data_dir.join(AUTHORITY_FILE));
+    let login = SavedLogin {
+        urls: members.iter().map(|member| format!("https://{}", member.api)).collect(),
+        user: Some("admin".into()),
+        password: Some(password.into()),
+        authority: authority.map(std::fs::read_to_string).transpose()?,
+        ..SavedLogin::default()
+    };
+    login.save(file)
+}
+
+fn welcome(members: &[Member], password: &str, config: &Path, login: &Path) {
+    let Some(first) = members.first() else { return };
+    let is_example = login.parent().is_some_and(|folder| config.starts_with(folder));
     println!("Quorate is running.\n");
     for member in members {
         let Member { name, api, .. } = member;
@@ -124,26 +144,25 @@ fn welcome(members: &[Member], password: &str, config: &Path) {
             member.log().display()
         );
     }
-    let authority = first.data_dir.join(AUTHORITY_FILE);
     println!(
         "
   User      admin
   Password  {password}
   Config    {config}
+  Authority {authority}
 
-In another terminal:
+Open https://{api} in a browser, and accept its certificate. Or, in another terminal:
 
-  export QUORATE_URL=https://{api} {variable}={quoted_password}
-  export QUORATE_CA={authority}
-  curl --cacert \"$QUORATE_CA\" -u \"admin:${variable}\" \"$QUORATE_URL/v1/objects/services?attrs=state&pretty=1\"
-  {program} cluster status
+  export {LOGIN_FILE}={login}
+  {program} problems
+  {program} ack {problem} -m 'Looking into it'
 
 Kill a member to see the others go on. Ctrl-C stops them all.",
         config = config.display(),
-        api = last.api,
-        variable = client::PASSWORD,
-        quoted_password = for_shell(password),
-        authority = for_shell(&authority.to_string_lossy()),
+        authority = first.data_dir.join(AUTHORITY_FILE).display(),
+        api = first.api,
+        problem = if is_example { EXAMPLE_PROBLEM } else { "HOST/SERVICE" },
+        login = for_shell(&login.to_string_lossy()),
         program = for_shell(&std::env::args_os().next().unwrap_or_default().to_string_lossy()),
     );
 }

@@ -10,10 +10,17 @@ use quorate_storage::{Summary, Verifier};
 use reqwest::Method;
 use tempfile::NamedTempFile;
 
+use crate::cli::progress;
 use crate::client::ClientArgs;
 use crate::signals;
 
+const EXAMPLES: &str = "\
+Examples:
+  quorate backup quorate.backup
+  quorate backup - | zstd >quorate.backup.zst";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct BackupArgs {
     /// The file to create, or - for standard output
     file: PathBuf,
@@ -56,7 +63,9 @@ impl BackupArgs {
         let mut response =
             client.send(request.header("X-Quorate-Consistency", consistency)).await?;
         let mut verifier = Verifier::default();
+        let bar = progress::bytes("Saving", response.content_length());
         while let Some(piece) = response.chunk().await.context("the backup broke off")? {
+            bar.inc(piece.len() as u64);
             verifier.feed(&piece)?;
             output.write_all(&piece).context("cannot write the backup")?;
         }

@@ -8,15 +8,18 @@ use quorate_api::cluster::{LeaderDocument, StatusDocument};
 use reqwest::Method;
 use serde_json::json;
 
+use crate::cli::{Output, Table};
 use crate::client::ClientArgs;
 
 #[derive(Subcommand)]
 pub enum ClusterCommand {
     /// Show the members as one of them sees them; this needs no quorum
     Status {
-        /// Print the answer of /cluster/status
+        /// The same as -o json: print the answer of /cluster/status
         #[arg(long)]
         json: bool,
+        #[command(flatten)]
+        output: Output,
         #[command(flatten)]
         client: ClientArgs,
     },
@@ -39,10 +42,10 @@ pub enum ClusterCommand {
 impl ClusterCommand {
     pub async fn run(self) -> Result<()> {
         match self {
-            Self::Status { json, client } => {
+            Self::Status { json, output, client } => {
                 let client = client.connect()?;
                 let request = client.request(Method::GET, &["cluster", "status"]);
-                if json {
+                if json || output.is_json() {
                     let response = client.send(request.query(&[("pretty", "1")])).await?;
                     println!("{}", response.text().await?.trim_end());
                 } else {
@@ -75,7 +78,7 @@ fn table(status: &StatusDocument) -> Result<String> {
         own.name, own.revision, own.digest
     )?;
 
-    let heading = ["NAME", "ROLE", "HEALTH", "REVISION", "PEER ADDRESS"].map(String::from);
+    let heading = ["NAME", "ROLE", "HEALTH", "REVISION", "PEER ADDRESS"];
     let members = status.members.iter().map(|member| {
         let silence = format!("silent for {:.0} s", member.silent_seconds);
         [
@@ -103,7 +106,7 @@ fn table(status: &StatusDocument) -> Result<String> {
             ]
         });
         text.push('\n');
-        columns(&mut text, ["ZONE", "PARENT", "HEALTH", "LAG", "NODES"].map(String::from), zones)?;
+        columns(&mut text, ["ZONE", "PARENT", "HEALTH", "LAG", "NODES"], zones)?;
     }
     if let Some(own) = &status.satellite {
         let (spooled, dropped) = (own.spooled_results, own.dropped_results);
@@ -123,13 +126,8 @@ fn table(status: &StatusDocument) -> Result<String> {
 
 type Row = [String; 5];
 
-fn columns(text: &mut String, heading: Row, rows: impl Iterator<Item = Row>) -> Result<()> {
-    let rows: Vec<_> = [heading].into_iter().chain(rows).collect();
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
-    for row in &rows {
-        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}"));
-        writeln!(text, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
-    }
-    Ok(())
+fn columns(text: &mut String, heading: [&str; 5], rows: impl Iterator<Item = Row>) -> Result<()> {
+    let mut table = Table::new(&heading);
+    rows.for_each(|row| table.push(&row));
+    Ok(write!(text, "{table}")?)
 }

@@ -1,17 +1,25 @@
 //! `quorate restore` and `quorate recover`: the two ways to found a new cluster on old data.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use quorate_storage::{Store, Verifier};
 
+use crate::cli::progress;
+
 const READ_BYTES: usize = 256 << 10;
 const NEXT_STEPS: &str = "Start this member: it founds a new cluster of one. Then start the others \
                           on empty data directories, with --peers naming it.";
 
+const EXAMPLES: &str = "\
+Examples:
+  quorate restore quorate.backup --check
+  quorate restore quorate.backup --data-dir /var/lib/quorate";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct RestoreArgs {
     /// A file from `quorate backup`, or - for standard input
     file: PathBuf,
@@ -31,6 +39,8 @@ impl RestoreArgs {
         } else {
             Box::new(File::open(&self.file).with_context(|| format!("cannot read {name}"))?)
         };
+        let length = self.file.metadata().ok().filter(Metadata::is_file).map(|file| file.len());
+        let input = progress::bytes("Reading", length).wrap_read(input);
         let input = BufReader::with_capacity(READ_BYTES, input);
         let Some(data_dir) = self.data_dir.filter(|_| !self.check) else {
             let mut verifier = Verifier::default();
