@@ -25,6 +25,7 @@ run: build ## Start three members on this machine with the example site
 
 test: build ## Run the unit tests, the tests on real processes and a short chaos run
 	@scripts/need slapd cfengine3
+	@scripts/need-peer icinga2 icinga2-bin icinga2-common
 	$(CARGO) test --workspace --locked --no-fail-fast -- --test-threads $(TEST_THREADS)
 
 test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic

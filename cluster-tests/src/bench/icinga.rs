@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File},
-    path::Path,
+    path::{Path, PathBuf},
     process::{Command, Stdio},
 };
 
@@ -22,7 +22,7 @@ pub struct Icinga {
     pub server: Server,
     _process: Process,
     _port: Port,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Icinga {
@@ -54,7 +54,12 @@ impl Icinga {
             .with_context(|| fs::read_to_string(log).unwrap_or_default())?;
         let processes = Processes(vec![process.pid()]);
         let server = Server { address: port.address(), client, processes };
-        Ok(Self { server, _process: process, _port: port, _folder: folder })
+        Ok(Self { server, _process: process, _port: port, folder })
+    }
+
+    /// What vouches for its certificate, which is for the name `peer`.
+    pub fn authority(&self) -> PathBuf {
+        self.folder.path().join("Data/certs/ca.crt")
     }
 }
 

@@ -23,6 +23,8 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 pub use self::usage::disk_megabytes;
 use self::{icinga::Icinga, report::Report, rows::Row, server::Server};
+pub use self::icinga::Icinga;
+use self::{report::Report, rows::Row, server::Server};
 use crate::Cluster;
 
 /// Measures Quorate beside Icinga 2 and etcd, which it starts on loopback.
@@ -37,7 +39,7 @@ pub struct Options {
     /// How long the load of the row `endurance` lasts
     #[arg(long, default_value_t = 600)]
     endurance_seconds: u64,
-    /// The hosts of the row `large`. The row `growth` goes up to ten times as many
+    /// The hosts of the rows `large` and `sql`. The row `growth` goes up to ten times as many
     #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1000..))]
     large_hosts: u32,
     /// How many events the row `overwrite` sends

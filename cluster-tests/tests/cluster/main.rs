@@ -2,9 +2,11 @@
 
 mod api;
 mod chaos;
+mod command_line;
 mod config;
 mod console;
 mod exchanges;
+mod import;
 mod introspection;
 mod monitoring;
 mod operations;
@@ -12,5 +14,6 @@ mod packages;
 mod peer_port;
 mod replication;
 mod sensu_events;
+mod reports;
 mod workers;
 mod zones;

@@ -9,6 +9,7 @@ mod modify;
 mod overload;
 mod plugins;
 mod requests;
+mod sql;
 
 use anyhow::Result;
 
@@ -28,6 +29,8 @@ pub enum Row {
     Plugins,
     /// Deploying, holding, filtering and listing 100,000 services
     Large,
+    /// A SQL join over 10,000 hosts with 100 contexts each
+    Sql,
     /// Losing the leader, against etcd
     Failover,
     /// A cluster of one member
@@ -55,6 +58,7 @@ impl Row {
             Self::Modify => modify::run(bench).await,
             Self::Plugins => plugins::run(bench).await,
             Self::Large => large::against_icinga(bench).await,
+            Self::Sql => sql::run(bench).await,
             Self::Failover => failover::run(bench).await,
             Self::Alone => requests::alone(bench).await,
             Self::Growth => large::growth(bench).await,

@@ -16,6 +16,7 @@ struct Dev {
     /// What it printed for each member.
     members: Vec<(SocketAddr, Pid)>,
     password: String,
+    login_file: String,
 }
 
 impl Dev {
@@ -30,10 +31,12 @@ impl Dev {
             ensure!(printed.contains("Ctrl-C"), "{printed}");
             Ok(printed)
         });
-        let (mut members, mut password) = (Vec::new(), String::new());
+        let (mut members, mut password, mut login_file) =
+            (Vec::new(), String::new(), String::new());
         for line in printed.await?.lines() {
             match line.split_whitespace().collect::<Vec<_>>()[..] {
                 ["Password", shown] => password = shown.to_owned(),
+                ["export", setting] => login_file = setting.replace("QUORATE_LOGIN_FILE=", ""),
                 [_, url, "process", pid, ..] => {
                     let address = url.strip_prefix("https://").context("a URL")?.parse()?;
                     members.push((address, Pid::from_raw(pid.parse()?)));
@@ -41,7 +44,7 @@ impl Dev {
                 _ => {}
             }
         }
-        Ok(Self { process, members, password })
+        Ok(Self { process, members, password, login_file })
     }
 
     fn client(&self, member: usize) -> Result<Client> {
@@ -60,6 +63,8 @@ async fn dev_serves_the_example_site_survives_a_kill_and_cleans_up() -> Result<(
 
     kill(dev.members[0].1, Signal::SIGKILL)?;
     assert_eq!(eventually("the others go on", || client.names("services")).await?, services);
+    let problems = || quorate(["problems"]).env("QUORATE_LOGIN_FILE", &dev.login_file);
+    eventually("its saved login works", || async { problems().run().await?.ok() }).await?;
 
     dev.process.signal(Signal::SIGINT)?;
     assert!(dev.process.exited().await?.success());
