@@ -21,9 +21,8 @@ use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
-pub use self::usage::disk_megabytes;
-use self::{icinga::Icinga, report::Report, rows::Row, server::Server};
 pub use self::icinga::Icinga;
+pub use self::usage::disk_megabytes;
 use self::{report::Report, rows::Row, server::Server};
 use crate::Cluster;
 

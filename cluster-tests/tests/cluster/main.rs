@@ -13,7 +13,7 @@ mod operations;
 mod packages;
 mod peer_port;
 mod replication;
-mod sensu_events;
 mod reports;
+mod sensu_events;
 mod workers;
 mod zones;

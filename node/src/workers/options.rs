@@ -40,6 +40,8 @@ pub struct Options {
 
     #[command(flatten)]
     pub collector: super::collector::CollectorOptions,
+
+    #[command(flatten)]
     pub smtp: super::reports::SmtpOptions,
 }
 

@@ -254,10 +254,7 @@ fn benchmarks(_: &Source, host: &Host, rows: &mut Rows) {
 
 /// The host's own check is the row without a service's name.
 fn services(source: &Source, host: &Host, rows: &mut Rows) {
-    let found = host
-        .monitored()
-        .and_then(|it| quorate_model::hosts::find(&source.run.world, &it.namespace, &it.name));
-    let Some(monitored) = found else { return };
+    let Some(monitored) = host.monitored() else { return };
     let own = [(ObjectType::Host, monitored.check())].into_iter();
     let others = monitored.services().into_iter().map(|check| (ObjectType::Service, check));
     for (kind, check) in own.chain(others) {
