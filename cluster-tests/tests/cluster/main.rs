@@ -1,6 +1,7 @@
 //! Scenarios on real processes. They run the `quorate` binary that `cargo build` last made.
 
 mod api;
+mod cfengine;
 mod chaos;
 mod command_line;
 mod config;
