@@ -2,10 +2,14 @@
 
 use axum::Router;
 use axum::response::Response;
-use axum::routing::{delete, put};
+use axum::routing::{delete, post, put};
+use http::StatusCode;
+use quorate_model::Str;
 use quorate_model::sensu::catalogue::{CHECKS, Mode};
 use quorate_model::sensu::rbac::Verb;
-use quorate_model::sensu::{self, CheckConfig, HookList, Refusal};
+use quorate_model::sensu::{self, CheckConfig, HookList, Refusal, agent};
+use serde::Deserialize;
+use serde_json::json;
 
 use super::request::Request;
 use super::{CORE, patch, reply};
@@ -16,8 +20,28 @@ type Edit = Box<dyn FnOnce(&mut CheckConfig) -> Result<(), Refusal> + Send>;
 pub(super) fn routes() -> Router<Api> {
     let check = format!("{CORE}/namespaces/{{namespace}}/checks/{{name}}");
     Router::new()
+        .route(&format!("{check}/execute"), post(execute))
         .route(&format!("{check}/hooks/{{trigger}}"), put(add_hooks))
         .route(&format!("{check}/hooks/{{trigger}}/hook/{{hook}}"), delete(remove_hook))
+}
+
+#[derive(Deserialize)]
+struct Execution {
+    #[serde(default)]
+    subscriptions: Vec<Str>,
+}
+
+async fn execute(request: Request) -> Result<Response, Failure> {
+    let action = request.action(Verb::Create, CHECKS.plural, request.part(1));
+    request.admit(&action).await?;
+    let (key, Execution { subscriptions }) = (request.key(), sensu::from_json(request.json()?)?);
+    let written = request.write(action, move |txn, _| {
+        let check = txn.get::<CheckConfig>(&key).cloned().ok_or(Refusal::NotFound)?;
+        agent::request_execution(txn, &check, subscriptions)?;
+        CHECKS.audit(txn, "execute", &key.to_string());
+        Ok(txn.now().seconds() as i64)
+    });
+    Ok(crate::reply::json(StatusCode::ACCEPTED, &json!({"issued": written.await?})))
 }
 
 async fn add_hooks(request: Request) -> Result<Response, Failure> {

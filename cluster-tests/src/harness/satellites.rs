@@ -11,6 +11,21 @@ impl Cluster {
         Ok(self.cli(member, ["pki", "ticket", name]).run().await?.ok()?.trim().to_owned())
     }
 
+    /// Lays out a node that is in no zone, and does not start it. It needs `--subscriptions`.
+    pub fn prepare_agent_with(
+        &mut self,
+        ticket: &str,
+        name: &str,
+        parents: &[usize],
+    ) -> Result<usize> {
+        let parents: Vec<_> =
+            parents.iter().map(|it| self.node(*it).advertised().to_string()).collect();
+        let mut node = Node::new(name.to_owned(), self.dir(), self.log_dir())?;
+        node.is_satellite = true;
+        node.args(["--parent", &parents.join(","), "--ticket", ticket]);
+        self.take_in(node)
+    }
+
     /// Lays out a satellite, and does not start it.
     pub fn prepare_satellite_with(
         &mut self,
@@ -19,12 +34,9 @@ impl Cluster {
         zone: &str,
         parents: &[usize],
     ) -> Result<usize> {
-        let parents: Vec<_> =
-            parents.iter().map(|it| self.node(*it).advertised().to_string()).collect();
-        let mut node = Node::new(name.to_owned(), self.dir(), self.log_dir())?;
-        node.is_satellite = true;
-        node.args(["--zone", zone, "--parent", &parents.join(","), "--ticket", ticket]);
-        self.take_in(node)
+        let node = self.prepare_agent_with(ticket, name, parents)?;
+        self.node_mut(node).args(["--zone", zone]);
+        Ok(node)
     }
 
     /// The same, with a ticket from the running cluster.

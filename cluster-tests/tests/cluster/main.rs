@@ -1,5 +1,6 @@
 //! Scenarios on real processes. They run the `quorate` binary that `cargo build` last made.
 
+mod agents;
 mod api;
 mod cfengine;
 mod chaos;

@@ -8,6 +8,7 @@ pub(crate) mod document;
 #[macro_use]
 mod resource;
 
+pub mod agent;
 pub mod api_keys;
 mod calendar;
 pub mod catalogue;
@@ -56,4 +57,6 @@ tables! {
     97 => logouts: logins::Logouts,
     100 => event_definitions: events::Definition,
     101 => event_states: events::EventState,
+    110 => agents: agent::Agent,
+    111 => rounds: agent::Round,
 }

@@ -78,7 +78,9 @@ pub fn receive(txn: &mut Txn, node: &Str, key: u64, encoded: &[Bytes]) -> Result
     for bytes in encoded {
         match Numbered::decode(bytes) {
             Ok(Numbered { serial, .. }) if !receipt.advance(serial) => {}
-            Ok(Numbered { report, .. }) if report.is_allowed(txn, &zone) => report.apply(txn, node),
+            Ok(Numbered { report, .. }) if report.is_allowed(txn, &zone) => {
+                refused += u32::from(!report.apply(txn, node));
+            }
             _ => refused += 1,
         }
     }

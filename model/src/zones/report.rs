@@ -6,6 +6,7 @@ use super::tree;
 use crate::cfengine::NodeReport;
 use crate::exec::CommandLine;
 use crate::monitor::{self, CheckResult, Run, State, Submission};
+use crate::sensu::agent::Keepalive;
 use crate::{Data, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
 
 /// It may come from a machine that is trusted less than a member. So it holds no [`Data`], which can
@@ -14,6 +15,7 @@ use crate::{Data, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
 pub enum Report {
     Check(CheckReport),
     Facts(Box<NodeReport>),
+    Keepalive(Box<Keepalive>),
 }
 
 /// The result of a check that a zone ran.
@@ -37,6 +39,7 @@ pub struct CheckReport {
 pub(super) enum Topic<'a> {
     Check(&'a ObjectKey),
     Facts,
+    Keepalive,
 }
 
 impl Report {
@@ -49,11 +52,12 @@ impl Report {
                     && home.is_some_and(|home| tree::is_within(world, &home, zone))
             }
             Self::Facts(_) => true,
+            Self::Keepalive(keepalive) => keepalive.is_within_bounds(),
         }
     }
 
-    /// Acts on the next report of `node`, which is allowed.
-    pub fn apply(self, txn: &mut Txn, node: &Str) {
+    /// Acts on the next report of `node`, which is allowed. False if it is refused after all.
+    pub fn apply(self, txn: &mut Txn, node: &Str) -> bool {
         match self {
             Self::Check(check) => {
                 let check = CheckReport { scheduling_source: node.clone(), ..check };
@@ -61,13 +65,16 @@ impl Report {
                 monitor::process_next_result(txn, &key, submission);
             }
             Self::Facts(facts) => facts.apply(txn, node),
+            Self::Keepalive(keepalive) => return keepalive.apply(txn, node).is_ok(),
         }
+        true
     }
 
     pub(super) fn topic(&self) -> Topic<'_> {
         match self {
             Self::Check(check) => Topic::Check(&check.key),
             Self::Facts(_) => Topic::Facts,
+            Self::Keepalive(_) => Topic::Keepalive,
         }
     }
 }

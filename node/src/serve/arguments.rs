@@ -61,6 +61,8 @@ pub struct ServeArgs {
     pub peer: PeerArgs,
     #[command(flatten, next_help_heading = "Satellites and agents")]
     pub zone: ZoneArgs,
+    #[command(flatten, next_help_heading = "Sensu agents")]
+    pub agent: workers::AgentArgs,
     #[command(flatten, next_help_heading = "Configuration")]
     pub config: ConfigArgs,
     #[command(flatten, next_help_heading = "Checks and notifications")]

@@ -21,6 +21,7 @@ use anyhow::{Context, Result};
 use nix::sys::signal::Signal;
 use quorate_api::cluster::Node;
 use quorate_api::{Api, OwnCertificate, Server};
+use quorate_model::sensu::agent::Keepalive;
 use quorate_raft::{Cluster, Satellite, SatelliteSettings, Settings, Stopped};
 use quorate_storage::Store;
 use tokio::signal::unix::{self, SignalKind};
@@ -86,6 +87,7 @@ async fn run_member(arguments: ServeArgs) -> Result<()> {
 struct Plan {
     config: LoadedConfig,
     satellite: Option<SatelliteSettings>,
+    keepalive: Option<Keepalive>,
     own_certificate: Option<Arc<OwnCertificate>>,
     admin_password: admin::Offer,
     https: Port,
@@ -103,7 +105,13 @@ impl Plan {
                 .with_context(|| format!("cannot listen on {configured} (the ApiListener)"))?,
             (None, None) => SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT)),
         };
-        let satellite = arguments.zone.settings(&name, arguments.peer.peer_listen, &config)?;
+        let keepalive = arguments.agent.keepalive(&name)?;
+        let satellite = arguments.zone.settings(
+            &name,
+            arguments.peer.peer_listen,
+            &config,
+            keepalive.is_some(),
+        )?;
         let settings = arguments.cluster_settings(name, address)?;
         settings.check()?;
         let files = arguments.tls_cert.as_ref().zip(arguments.tls_key.as_ref());
@@ -117,9 +125,16 @@ impl Plan {
         let http =
             arguments.http_listen.map(|http| Port::claim("--http-listen", http)).transpose()?;
         // Only tried here: the cluster binds it again, on the threads that serve peers.
-        let peer = Port::claim("--peer-listen", settings.peer_listen)?;
-        ports::ensure_distinct(&[&https, &peer].into_iter().chain(&http).collect::<Vec<_>>())?;
-        Ok((settings, Plan { config, satellite, own_certificate, admin_password, https, http }))
+        let has_peers = satellite.as_ref().is_none_or(|satellite| !satellite.zone.is_empty());
+        let peer =
+            has_peers.then(|| Port::claim("--peer-listen", settings.peer_listen)).transpose()?;
+        ports::ensure_distinct(
+            &[&https].into_iter().chain(&peer).chain(&http).collect::<Vec<_>>(),
+        )?;
+        Ok((
+            settings,
+            Plan { config, satellite, keepalive, own_certificate, admin_password, https, http },
+        ))
     }
 
     /// Runs all that stands on the cluster, until the member is told to stop or fails.
@@ -154,11 +169,19 @@ impl Plan {
         let api = Api::new(cluster.clone(), node, options);
         let workers = {
             let mut registry = api.node().registry();
-            registry.register_collector(Box::new(process::Usage { data_dir: arguments.data_dir }));
+            registry.register_collector(Box::new(process::Usage {
+                data_dir: arguments.data_dir.clone(),
+            }));
             registry.register_collector(Box::new(zone::Uplink(cluster.clone())));
             cluster.register_metrics(&mut registry);
             api.register_metrics(&mut registry);
-            workers::spawn(cluster.clone(), arguments.workers, &mut registry)?
+            workers::spawn(
+                cluster.clone(),
+                arguments.workers,
+                self.keepalive,
+                &arguments.data_dir,
+                &mut registry,
+            )?
         };
 
         let server = Server::new(&api);

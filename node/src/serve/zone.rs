@@ -4,12 +4,13 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use anyhow::Result;
-use clap::Args;
+use anyhow::{Result, ensure};
 use clap::builder::BoolishValueParser;
+use clap::{ArgGroup, Args};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric};
 use prometheus_client::metrics::gauge::ConstGauge;
+use quorate_model::zones::DEFAULT_NAMESPACE;
 use quorate_raft::{Cluster, DEFAULT_SPOOL_BYTES, SatelliteSettings};
 
 use super::arguments::parse_size;
@@ -31,21 +32,25 @@ const MEMBER_FLAGS: [&str; 10] = [
 ];
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("role").args(["zone", "subscriptions"]).multiple(true)))]
 pub struct ZoneArgs {
     /// Run as a satellite or agent of this zone, and not as a member
     #[arg(long, env = "QUORATE_ZONE", requires = "parent", conflicts_with_all = MEMBER_FLAGS)]
     zone: Option<String>,
-    /// The peer addresses of nodes of the parent zone
+    /// The peer addresses of nodes of the parent zone, or with no --zone, of the members
     #[arg(long, env = "QUORATE_PARENT", value_name = "HOST:PORT,...", value_delimiter = ',')]
-    #[arg(requires = "zone")]
+    #[arg(requires = "role", conflicts_with_all = MEMBER_FLAGS)]
     parent: Vec<String>,
     /// What generate-ticket gave for this node's name; needed for the first start
-    #[arg(long, env = "QUORATE_TICKET", hide_env_values = true, requires = "zone")]
+    #[arg(long, env = "QUORATE_TICKET", hide_env_values = true, requires = "parent")]
     ticket: Option<String>,
     /// Read the ticket from this file
     #[arg(long, env = "QUORATE_TICKET_FILE", value_name = "FILE")]
-    #[arg(requires = "zone", conflicts_with = "ticket")]
+    #[arg(requires = "parent", conflicts_with = "ticket")]
     ticket_file: Option<PathBuf>,
+    /// The Sensu namespace that the ticket was made for [default: default]
+    #[arg(long, env = "QUORATE_NAMESPACE", requires = "parent")]
+    namespace: Option<String>,
     /// Whether to hold the zone's objects and share its checks [default: the config's
     /// ApiListener, else true]
     #[arg(long, env = "QUORATE_ACCEPT_CONFIG", value_name = "BOOL", requires = "zone")]
@@ -69,8 +74,11 @@ impl ZoneArgs {
         name: &str,
         peer_listen: SocketAddr,
         config: &LoadedConfig,
+        is_sensu_agent: bool,
     ) -> Result<Option<SatelliteSettings>> {
-        let Some(zone) = self.zone.clone() else { return Ok(None) };
+        if self.parent.is_empty() {
+            return Ok(None);
+        }
         if config.main.is_some() {
             tracing::warn!("a satellite takes only the ApiListener from its --config");
         }
@@ -78,16 +86,21 @@ impl ZoneArgs {
         let in_file = secrets::read(self.ticket_file.as_deref(), "QUORATE_TICKET")?;
         let settings = SatelliteSettings {
             name: name.to_owned(),
-            zone,
-            namespace: quorate_model::zones::DEFAULT_NAMESPACE.to_owned(),
+            zone: self.zone.clone().unwrap_or_default(),
+            namespace: self.namespace.as_deref().unwrap_or(DEFAULT_NAMESPACE).to_owned(),
             parents: self.parent.iter().map(|address| address.trim().to_owned()).collect(),
             ticket: self.ticket.clone().or(in_file),
             peer_listen,
-            accept_config: self.accept_config.unwrap_or_else(|| configured("accept_config")),
+            accept_config: self.zone.is_some()
+                && self.accept_config.unwrap_or_else(|| configured("accept_config")),
             accept_commands: self.accept_commands.unwrap_or_else(|| configured("accept_commands")),
             spool_bytes: self.spool_size.unwrap_or(DEFAULT_SPOOL_BYTES),
         };
         settings.check()?;
+        ensure!(
+            settings.accept_commands || !is_sensu_agent,
+            "--subscriptions needs --accept-commands"
+        );
         Ok(Some(settings))
     }
 }

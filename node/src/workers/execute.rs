@@ -1,21 +1,36 @@
 //! Takes a command from its macros to its exit, here or on a node below, whatever goes wrong.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use quorate_model::exec::{CommandError, CommandLine, Step, Task};
+use quorate_model::sensu::agent::{self, Done};
 use quorate_model::{Context, Str, codec};
 use quorate_raft::{Cluster, Satellite};
-use tokio::runtime::Handle;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
+use super::Member;
+use super::agent::obey;
 use super::process::{self, Exit};
 
 const UNKNOWN: i32 = 3;
 const ORDER_VERSION: u8 = 1;
+/// It must fit one frame, or it would end the connection.
+const MAX_ORDER_BYTES: usize = 8 << 20;
 /// How long after a command's own time-out a node below is still waited for.
 const ORDER_MARGIN: Duration = Duration::from_secs(15);
+
+/// What a node below is asked to do.
+#[derive(Serialize, Deserialize)]
+enum Order {
+    Step(Step),
+    SensuCheck(Box<agent::Order>),
+}
 
 pub struct Executed {
     /// Absent if it came to no process.
@@ -43,14 +58,15 @@ pub async fn execute(
             return failed("Internal error while preparing the command; see the log.".to_owned());
         }
     };
+    let line =
+        if let Step::Spawn(invocation) = &step { Some(invocation.line.clone()) } else { None };
     let exit = match &node_below {
         None => take(&step).await,
-        Some(node) => match order(cluster, node, &step).await {
+        Some(node) => match order_step(cluster, node, step).await {
             Ok(exit) => exit,
             Err(reason) => return failed(format!("Error: {reason}")),
         },
     };
-    let line = if let Step::Spawn(invocation) = step { Some(invocation.line) } else { None };
     Executed { line, exit, node_below }
 }
 
@@ -71,28 +87,56 @@ async fn take(step: &Step) -> Exit {
 }
 
 /// Only the finished command line goes down: the objects that it comes from are not that node's.
-async fn order(cluster: &Cluster, node: &Str, step: &Step) -> Result<Exit, String> {
+async fn order_step(cluster: &Cluster, node: &Str, step: Step) -> Result<Exit, String> {
     let limit = ORDER_MARGIN
-        + match step {
+        + match &step {
             Step::Spawn(invocation) => invocation.timeout,
             Step::Answer(answer) => answer.delay,
         };
-    let reply =
-        timeout(limit, cluster.order(node, codec::encode(ORDER_VERSION, step).into())).await;
-    let reply =
+    let reply = timeout(limit, order(cluster, node, Order::Step(step))).await;
+    let (status, output) =
         reply.map_err(|_| format!("Endpoint '{node}' did not answer within {limit:?}."))??;
-    let (status, output) = codec::decode(ORDER_VERSION, &reply).map_err(|it| it.to_string())?;
     Ok(Exit { status, output })
 }
 
-/// Lets higher zones run commands on this node.
-pub fn answer_orders(satellite: &Satellite, commands: Handle) {
+/// It ends with the agent's answer or with its connection.
+pub async fn order_check(cluster: &Cluster, node: &Str, it: agent::Order) -> Result<Done, String> {
+    order(cluster, node, Order::SensuCheck(Box::new(it))).await
+}
+
+async fn order<T: DeserializeOwned>(cluster: &Cluster, node: &Str, it: Order) -> Result<T, String> {
+    let encoded = codec::encode(ORDER_VERSION, &it);
+    if encoded.len() > MAX_ORDER_BYTES {
+        return Err(format!("The command is over the limit of {MAX_ORDER_BYTES} bytes."));
+    }
+    let reply = cluster.order(node, encoded.into()).await?;
+    codec::decode(ORDER_VERSION, &reply).map_err(|error| error.to_string())
+}
+
+/// Lets the nodes above run commands on this one.
+pub fn answer_orders(satellite: &Satellite, member: &Arc<Member>, is_sensu_agent: bool) {
+    // The satellite keeps this handler, and the workers keep the satellite.
+    let member = Arc::downgrade(member);
     satellite.answer_orders(move |order| {
-        let running = AbortOnDropHandle::new(commands.spawn(async move {
-            let step: Step = codec::decode(ORDER_VERSION, &order).map_err(|it| it.to_string())?;
-            let Exit { status, output } = take(&step).await;
-            Ok::<_, String>(codec::encode(ORDER_VERSION, &(status, output)).into())
-        }));
-        async move { running.await.map_err(|error| error.to_string())? }
+        let member = member.upgrade();
+        async move {
+            let member = member.ok_or("The node is stopping.")?;
+            let running = member.commands.spawn(answer(Arc::clone(&member), order, is_sensu_agent));
+            AbortOnDropHandle::new(running).await.map_err(|error| error.to_string())?
+        }
     });
+}
+
+async fn answer(member: Arc<Member>, order: Bytes, is_sensu_agent: bool) -> Result<Bytes, String> {
+    let reply = match codec::decode(ORDER_VERSION, &order).map_err(|error| error.to_string())? {
+        Order::Step(step) => {
+            let Exit { status, output } = take(&step).await;
+            codec::encode(ORDER_VERSION, &(status, output))
+        }
+        Order::SensuCheck(order) if is_sensu_agent => {
+            codec::encode(ORDER_VERSION, &obey::carry_out(*order, &member.assets).await)
+        }
+        Order::SensuCheck(_) => return Err("The node runs without --subscriptions.".to_owned()),
+    };
+    Ok(reply.into())
 }

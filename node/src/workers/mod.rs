@@ -4,6 +4,7 @@
 //! |---|---|
 //! | [`presence`] | keeps the set of live members, over which checks are shared |
 //! | [`scheduler`] | runs this member's share of the checks |
+//! | [`agent`] | gives Sensu checks to agents, and on an agent runs them |
 //! | [`spool`] | takes their results to the leader, and holds them while there is none |
 //! | [`sender`] | runs the work of the outbox |
 //! | [`pipeline`] | filters, mutates and handles one Sensu event, for the sender |
@@ -12,9 +13,11 @@
 //! | [`alarm`] | tells a person when quorum is lost |
 //! | [`collector`] | reports this node's facts; the leader also stores performance data as vitals |
 //!
-//! A satellite runs only the scheduler, the collector, and the commands that higher zones send it.
+//! A satellite runs only the scheduler, the collector, its keepalives, and the commands
+//! that higher zones send it.
 
 mod agenda;
+mod agent;
 mod alarm;
 mod collector;
 mod execute;
@@ -32,11 +35,13 @@ mod timers;
 
 use std::convert::Infallible;
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use prometheus_client::registry::Registry;
 use quorate_model::exec::{Placement, Runner};
+use quorate_model::sensu::agent::Keepalive;
 use quorate_model::zones::Report;
 use quorate_model::{Str, Timestamp, Txn, World};
 use quorate_raft::{Cluster, WriteError};
@@ -46,6 +51,7 @@ use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+pub use agent::AgentArgs;
 use metrics::Metrics;
 pub use options::Options;
 use spool::{Item, Spool};
@@ -81,6 +87,8 @@ struct Member {
     metrics: Metrics,
     spool: Spool,
     secrets: secrets::Resolver,
+    assets: agent::assets::Assets,
+    under_way: agent::dispatch::UnderWay,
     mailed_queries: quorate_api::sql::Engine,
     commands: Handle,
 }
@@ -97,7 +105,14 @@ impl Drop for CommandThreads {
     }
 }
 
-pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io::Result<Workers> {
+/// With a `keepalive`, the node is a Sensu agent.
+pub fn spawn(
+    cluster: Cluster,
+    options: Options,
+    keepalive: Option<Keepalive>,
+    data_dir: &Path,
+    registry: &mut Registry,
+) -> io::Result<Workers> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(std::thread::available_parallelism().map_or(2, |n| n.get().clamp(2, 16)))
         .thread_name("commands")
@@ -108,6 +123,8 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
         name: cluster.name().into(),
         started: now(),
         secrets: secrets::Resolver::new(options.secrets_env.clone()),
+        assets: agent::assets::Assets::new(data_dir)?,
+        under_way: agent::dispatch::UnderWay::default(),
         spool: Spool::new(metrics.clone()),
         mailed_queries: reports::engine(),
         commands: runtime.handle().clone(),
@@ -123,7 +140,10 @@ pub fn spawn(cluster: Cluster, options: Options, registry: &mut Registry) -> io:
     let mut others = JoinSet::new();
     others.spawn(collector::run(Arc::clone(&member)));
     if let Some(satellite) = member.cluster.satellite() {
-        execute::answer_orders(satellite, member.commands.clone());
+        execute::answer_orders(satellite, &member, keepalive.is_some());
+        if let Some(keepalive) = keepalive {
+            others.spawn(agent::keepalive::run(Arc::clone(&member), keepalive));
+        }
     } else {
         others.spawn(spool::run(Arc::clone(&member)));
         others.spawn(timers::run(Arc::clone(&member)));

@@ -11,6 +11,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::agenda::{Agenda, Due};
+use super::agent::dispatch;
 use super::execute::{Executed, execute};
 use super::{LONGEST_NAP, Member, nap, now};
 
@@ -28,6 +29,8 @@ async fn schedule(member: &Arc<Member>, running: &mut JoinSet<ObjectKey>) {
     let world = caught_up(member).await;
     let runner = member.runner(&world);
     let mut agenda = Agenda::new(world, runner, now());
+    // These start no process here, so they have a bound of their own.
+    let mut rounds = JoinSet::new();
     let (mut awake, mut members_read) = (Instant::now(), Instant::now());
     loop {
         if awake.elapsed() > MAX_PAUSE {
@@ -51,11 +54,16 @@ async fn schedule(member: &Arc<Member>, running: &mut JoinSet<ObjectKey>) {
         {
             running.spawn(check(Arc::clone(member), due));
         }
+        while rounds.try_join_next().is_some() {}
+        while let Some(tick) = agenda.take_tick(now()) {
+            rounds.spawn(dispatch::tick(Arc::clone(member), tick));
+        }
         member.metrics.checks_running.set(running.len() as i64);
         member.metrics.checks_assigned.set(agenda.len() as i64);
 
         awake = Instant::now();
         let next = agenda.next_due().filter(|_| running.len() < limit);
+        let next = next.into_iter().chain(agenda.next_tick()).min();
         tokio::select! {
             () = nap(&mut worlds, next) => {}
             Some(Ok(key)) = running.join_next() => agenda.finished(&key, now()),

@@ -7,8 +7,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use parking_lot::Mutex;
 use quorate_model::monitor::{self, Submission};
+use quorate_model::sensu::events::{self, Event, Source};
 use quorate_model::zones::Report;
-use quorate_model::{ObjectKey, Str, codec};
+use quorate_model::{ObjectKey, Str, Timestamp, Txn, codec};
 use quorate_raft::{Call, Cluster, WriteError};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
@@ -34,6 +35,8 @@ pub enum Item {
     Result(ObjectKey, Box<Submission>),
     /// What the member says of itself.
     Report(Box<Report>),
+    /// The result of a Sensu check, and when that started.
+    Event(Box<Event>, Timestamp),
 }
 
 /// Encoded [`Item`]s.
@@ -56,12 +59,21 @@ pub fn answer_calls(cluster: &Cluster) {
             for item in results {
                 match item {
                     Item::Result(key, it) => _ = monitor::process_result(txn, &key, *it),
-                    Item::Report(report) => report.apply(txn, &sender),
+                    Item::Report(report) => _ = report.apply(txn, &sender),
+                    Item::Event(event, started) => accept(txn, *event, started),
                 }
             }
         })
         .await
     });
+}
+
+fn accept(txn: &mut Txn, event: Event, started: Timestamp) {
+    let key = event.key();
+    if let Err(refusal) = events::accept_event(txn, event, Source::Agent { started }) {
+        let (namespace, entity, check) = (key.namespace, key.entity, key.check);
+        tracing::warn!(%namespace, %entity, %check, %refusal, "dropped the result of a Sensu check");
+    }
 }
 
 pub struct Spool {

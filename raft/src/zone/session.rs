@@ -207,7 +207,7 @@ impl Session {
         let (node, zone) = (&self.node, &self.place.zone);
         let refused = self.pass_on(Reports { node: node.clone(), key: self.key, encoded }).await?;
         if refused > 0 {
-            tracing::warn!(%node, %zone, refused, "refused reports on what is not in the node's zone");
+            tracing::warn!(%node, %zone, refused, "refused reports on what is not in the node's zone, or for a missing namespace");
         }
         Ok(refused)
     }

@@ -2,9 +2,11 @@
 //!
 //! The World's `next_check` is the schedule. The agenda adds only what the World cannot know: that
 //! a check is running, that its result is still on its way, or that it was held back.
+//! Sensu checks have ticks instead, which follow from the clock.
 
 #[cfg(test)]
 mod tests;
+mod timetable;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -13,6 +15,9 @@ use quorate_model::exec::{Runner, schedule};
 use quorate_model::monitor::{self, CheckState, Checkable};
 use quorate_model::zones::{self, Link};
 use quorate_model::{Object, ObjectKey, ObjectType, Timestamp, World};
+
+pub use self::timetable::Tick;
+use self::timetable::Timetable;
 
 /// Checks that are overdue when they arrive here start at about this rate.
 const CATCH_UP_PER_SECOND: f64 = 500.0;
@@ -30,6 +35,7 @@ pub struct Agenda {
     placed: Timestamp,
     entries: HashMap<ObjectKey, Entry>,
     queue: BTreeSet<(Timestamp, ObjectKey)>,
+    timetable: Timetable,
 }
 
 #[derive(Default)]
@@ -65,7 +71,8 @@ pub struct Due {
 impl Agenda {
     pub fn new(world: Arc<World>, runner: Runner, now: Timestamp) -> Self {
         let (runner, entries, queue) = (Arc::new(runner), HashMap::new(), BTreeSet::new());
-        let mut agenda = Self { world, runner, placed: now, entries, queue };
+        let timetable = Timetable::new(&world, now);
+        let mut agenda = Self { world, runner, placed: now, entries, queue, timetable };
         agenda.review_all(now);
         agenda
     }
@@ -86,6 +93,14 @@ impl Agenda {
         self.queue.first().map(|(at, _)| *at)
     }
 
+    pub fn next_tick(&self) -> Option<Timestamp> {
+        self.timetable.next_due()
+    }
+
+    pub fn take_tick(&mut self, now: Timestamp) -> Option<Tick> {
+        self.timetable.take_next(&self.world, now)
+    }
+
     /// Moves on to `world`. The work follows the size of the difference, unless checks may move.
     pub fn follow(
         &mut self,
@@ -94,6 +109,7 @@ impl Agenda {
         runner: impl FnOnce(&World) -> Runner,
     ) {
         let old = std::mem::replace(&mut self.world, Arc::clone(&world));
+        self.timetable.follow(&old, &world, now);
         let mut changed = Vec::new();
         let mut switches_changed = false;
         let mut zones_changed = false;

@@ -20,6 +20,7 @@ use tokio::time::timeout;
 
 use self::script::Engine;
 use super::Member;
+use super::agent::assets;
 use super::process::{self, Exit, Streams};
 
 /// Each engine may take a processor and its memory limit.
@@ -164,7 +165,7 @@ impl Attempt<'_> {
         if names.is_empty() {
             return Ok(Vec::new());
         }
-        Err("this member cannot fetch assets".into())
+        assets::for_member(self.member, self.world, self.namespace(), names).await
     }
 
     /// Runs `work` in an engine that has the event, and the libraries of `assets`.
