@@ -1,7 +1,8 @@
 //! What one caller sees besides the stored tree: the derived objects, and the log records.
 
+use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use quorate_model::access::Caller;
 use quorate_model::apic::access::Rights;
@@ -18,12 +19,19 @@ pub(in crate::apic) struct View {
     api: Api,
     world: Arc<World>,
     rights: Rights,
+    topology: OnceLock<BTreeMap<Dn, Mo>>,
     now: Timestamp,
 }
 
 impl View {
     pub(super) fn new(api: Api, world: Arc<World>, caller: &Caller) -> Self {
-        Self { api, rights: Rights::of(&world, caller), world, now: now() }
+        Self {
+            api,
+            rights: Rights::of(&world, caller),
+            world,
+            topology: OnceLock::new(),
+            now: now(),
+        }
     }
 
     pub fn world(&self) -> &Arc<World> {
@@ -32,7 +40,12 @@ impl View {
 
     fn derive<T>(&self, ask: impl FnOnce(&Derived<'_>) -> T) -> T {
         let members = || self.api.cluster().status().members.into_iter().map(member).collect();
-        ask(&Derived { world: &self.world, members: &members, now: self.now })
+        ask(&Derived {
+            world: &self.world,
+            members: &members,
+            topology: &self.topology,
+            now: self.now,
+        })
     }
 }
 

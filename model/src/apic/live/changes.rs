@@ -9,13 +9,15 @@ use std::sync::Arc;
 
 use super::checks::METRIC;
 use super::health::{self, HEALTH};
-use super::hosts::{self, DEFAULT_NAMESPACE, Monitored};
+use super::hosts::{self, Monitored};
 use super::journal::Logged;
 use super::records::{self, Stamp};
 use crate::apic::sessions::{SessionKey, Subscription};
 use crate::apic::{Classes, Mo, Target};
 use crate::history::Entry;
 use crate::monitor::{Annotation, CheckState};
+use crate::sensu::events::{EventKey, EventState, KEEPALIVE};
+use crate::sensu::{DEFAULT_NAMESPACE, Entity, Silenced};
 use crate::{Object, ObjectKey, Str, Timestamp, World};
 
 /// The most changes between two Worlds that are reported.
@@ -158,10 +160,35 @@ impl Changes {
             keys.extend(new.filter(|_| old.map(looks) != new.map(looks)).map(|it| it.key.clone()));
         }
         let names = keys.iter().filter_map(hosts::names_of);
-        let names =
-            names.map(|(host, own)| (DEFAULT_NAMESPACE.into(), host.into(), own.map(Str::from)));
-        names.collect()
+        let names = names.map(|(host, own)| (DEFAULT_NAMESPACE, host.into(), own.map(Str::from)));
+        names.chain(touched_by_sensu(before, after)).collect()
     }
+}
+
+fn touched_by_sensu(before: &World, after: &World) -> Vec<Names> {
+    let mut touched = Vec::new();
+    for (old, new) in before.table::<Entity>().changes(after.table()) {
+        let key = new.or(old).map(|entity| entity.metadata.key());
+        touched.extend(key.map(|key| (key.namespace, key.name, None)));
+    }
+    let looks = |state: &Arc<EventState>| (state.report.status, state.report.output.clone());
+    for (old, new) in before.table::<EventState>().changes(after.table()) {
+        if let Some(state) = new.or(old).filter(|_| old.map(looks) != new.map(looks)) {
+            let EventKey { namespace, entity, check } = state.key.clone();
+            touched.extend((check == KEEPALIVE).then(|| (namespace.clone(), entity.clone(), None)));
+            touched.push((namespace, entity, Some(check)));
+        }
+    }
+    // A silence may cover any problem in its namespace.
+    let silences = before.table::<Silenced>().changes(after.table());
+    let namespaces: BTreeSet<&Str> =
+        silences.filter_map(|(old, new)| Some(&new.or(old)?.metadata.namespace)).collect();
+    for host in namespaces.into_iter().flat_map(|name| crate::hosts::in_namespace(after, name)) {
+        let failing = host.services().into_iter().filter(|check| check.is_problem);
+        let checks = failing.map(|it| Some(it.name)).chain(host.check().is_problem.then_some(None));
+        touched.extend(checks.map(|check| (host.namespace.clone(), host.name.clone(), check)));
+    }
+    touched
 }
 
 fn objects_of(
@@ -169,7 +196,7 @@ fn objects_of(
     (namespace, host, service): &Names,
     now: Timestamp,
 ) -> BTreeMap<Str, Mo> {
-    let Some(host) = super::inventory::find(world, namespace, host) else { return BTreeMap::new() };
+    let Some(host) = crate::hosts::find(world, namespace, host) else { return BTreeMap::new() };
     let monitored = match service {
         Some(name) => host.service(name).map(|check| Monitored::service(world, &host, check)),
         None => Some(Monitored::host(world, &host)),

@@ -1,10 +1,10 @@
 //! What one check shows below its host or service: a fault, a health score and statistics.
 
 use super::health::{self, FAULT, HEALTH};
-use super::inventory::Check;
 use crate::apic::{Dn, Mo, time_text};
 use crate::exec::PerfdataValue;
 use crate::history::excerpt;
+use crate::hosts::Check;
 use crate::monitor::{CheckState, State};
 use crate::{Data, ObjectType, Str, Timestamp, World};
 

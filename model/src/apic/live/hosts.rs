@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::checks::{self, Checked, METRIC};
+use super::checks::{Checked, METRIC};
 use super::health::{FAULT, HEALTH};
-use super::inventory::{self as hosts, Check, Host};
 use crate::apic::dn::is_balanced;
 use crate::apic::{Dn, Error, Mo, Posted};
-use crate::history::{self, HIDDEN};
+use crate::hosts::{self, Check, Host};
 use crate::monitor::{self, Acknowledge};
-use crate::{Dict, ObjectKey, ObjectType, Str, Timestamp, Txn, World};
+use crate::sensu::{self, DEFAULT_NAMESPACE, Key};
+use crate::{Dict, ObjectKey, ObjectType, Str, Timestamp, Txn, World, history};
 
 const ROOT: &str = "monRoot";
 const NAMESPACE: &str = "monNamespace";
@@ -17,8 +17,6 @@ const HOST: &str = "monHost";
 const SERVICE: &str = "monService";
 const TAG: &str = "tagTag";
 pub(super) const CLASSES: [&str; 8] = [ROOT, NAMESPACE, HOST, SERVICE, TAG, FAULT, HEALTH, METRIC];
-/// Objects of the configuration are in this one.
-pub(super) const DEFAULT_NAMESPACE: &str = "default";
 
 /// The child `kind-[name]`. A bracket without a partner would end the RN, so it is escaped.
 pub(super) fn named(parent: &Dn, kind: &str, name: &str) -> Dn {
@@ -47,7 +45,7 @@ fn host_dn(namespace: &str, host: &str) -> Dn {
 /// Of a host or a service.
 pub(super) fn dn_of_object(key: &ObjectKey) -> Option<Dn> {
     let (host, service) = names_of(key)?;
-    let dn = host_dn(DEFAULT_NAMESPACE, host);
+    let dn = host_dn(&DEFAULT_NAMESPACE, host);
     Some(service.map_or(dn.clone(), |service| named(&dn, "svc", service)))
 }
 
@@ -101,15 +99,12 @@ impl<'a, 'w> Monitored<'a, 'w> {
                 .with("key", key)
                 .with("value", value)
         };
-        if self.is_host() {
-            return self.host.labels().into_iter().map(|(key, value)| tag(&key, value)).collect();
-        }
-        let vars = self.checked.check.object.and_then(|object| object.vars());
-        let scalars = vars.into_iter().flat_map(Dict::iter).filter_map(|(key, value)| {
-            let value = checks::scalar(value)?;
-            Some(tag(key, if history::is_secret(key) { HIDDEN } else { value }))
-        });
-        scalars.collect()
+        let labels = match self.checked.check.object {
+            _ if self.is_host() => self.host.labels(),
+            Some(service) => hosts::labels_of(service),
+            None => return Vec::new(),
+        };
+        labels.into_iter().map(|(key, value)| tag(&key, value)).collect()
     }
 
     /// Itself and its children other than services, as far as `is_wanted` takes their class.
@@ -151,8 +146,12 @@ fn hosts_within<'w>(world: &'w World, scope: &Dn) -> Vec<Host<'w>> {
 
 /// Those that have hosts, and the default one.
 fn namespaces(world: &World) -> impl Iterator<Item = Mo> {
-    let mut names: BTreeSet<Str> = hosts::all(world).map(|host| host.namespace).collect();
-    names.insert(DEFAULT_NAMESPACE.into());
+    let first_after = |name: &str| {
+        let mut later = hosts::from(world, &Key::first_in(format!("{name}\0")));
+        later.next().map(|host| host.namespace)
+    };
+    let inhabited = std::iter::successors(first_after(""), |name| first_after(name));
+    let names: BTreeSet<Str> = inhabited.chain([DEFAULT_NAMESPACE]).collect();
     names.into_iter().map(|name| Mo::new(NAMESPACE, namespace_dn(&name)).with("name", name))
 }
 
@@ -234,7 +233,7 @@ pub(super) fn write(txn: &mut Txn, user: &Str, dn: &Dn, posted: &Posted) -> Resu
             monitor::remove_acknowledgement(txn, object);
             history::record_action(txn, "remove-acknowledgement", &object.key, &Dict::default());
         }
-        None => return Err(Error::missing(dn)),
+        None => sensu::events::hush(txn, &host.namespace, &host.name, &check.name, user, is_wanted),
     }
     if !is_wanted && get(txn, dn, txn.now()).is_some_and(|fault| fault.get("ack") == "yes") {
         return Err(Error::new(

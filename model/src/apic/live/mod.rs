@@ -5,13 +5,15 @@ mod changes;
 mod checks;
 mod health;
 mod hosts;
-mod inventory;
 pub mod journal;
 mod nodes;
 pub mod policy;
 mod pushes;
 mod records;
 mod steward;
+
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 pub use self::changes::{Changes, Interest};
 pub use self::nodes::{API_VERSION, Member, member_dn};
@@ -26,6 +28,8 @@ pub struct Derived<'a> {
     pub world: &'a World,
     /// Only queries about the topology need them. They are in the order of their names.
     pub members: &'a dyn Fn() -> Vec<Member>,
+    /// Keeps what was made of them, from one question to the next.
+    pub topology: &'a OnceLock<BTreeMap<Dn, Mo>>,
     pub now: Timestamp,
 }
 
@@ -33,7 +37,7 @@ impl Derived<'_> {
     pub fn get(&self, dn: &Dn) -> Option<Mo> {
         match dn.rns().next()? {
             "mon" => hosts::get(self.world, dn, self.now),
-            "topology" => self.topology().find(|mo| mo.dn == *dn),
+            "topology" => self.topology().get(dn).cloned(),
             _ => self.health_of(&dn.parent()?).filter(|health| health.dn == *dn),
         }
     }
@@ -42,7 +46,10 @@ impl Derived<'_> {
         match dn.rns().next() {
             None => ["mon", "topology"].iter().filter_map(|rn| self.get(&dn.child(rn))).collect(),
             Some("mon") => hosts::children(self.world, dn, self.now),
-            Some("topology") => self.topology().filter(|mo| dn.is_parent_of(&mo.dn)).collect(),
+            Some("topology") => {
+                let below = self.topology().range::<Dn, _>(dn.below()).map(|(_, mo)| mo);
+                below.filter(|mo| dn.is_parent_of(&mo.dn)).cloned().collect()
+            }
             Some(_) => self.health_of(dn).into_iter().collect(),
         }
     }
@@ -52,7 +59,7 @@ impl Derived<'_> {
         let name = class.name.as_str();
         let mut found = match name {
             _ if nodes::CLASSES.contains(&name) => {
-                self.topology().filter(|mo| mo.class == name).collect()
+                self.topology().values().filter(|mo| mo.class == name).cloned().collect()
             }
             _ if hosts::CLASSES.contains(&name) => {
                 hosts::of_class(self.world, name, scope, self.now)
@@ -66,8 +73,11 @@ impl Derived<'_> {
         found
     }
 
-    fn topology(&self) -> impl Iterator<Item = Mo> {
-        nodes::all(self.world, &(self.members)(), self.now).into_iter()
+    fn topology(&self) -> &BTreeMap<Dn, Mo> {
+        self.topology.get_or_init(|| {
+            let objects = nodes::all(self.world, &(self.members)(), self.now);
+            objects.into_iter().map(|mo| (mo.dn.clone(), mo)).collect()
+        })
     }
 
     fn health_of(&self, dn: &Dn) -> Option<Mo> {

@@ -3,6 +3,8 @@
 mod credential;
 mod passwords;
 mod subscriptions;
+#[cfg(test)]
+mod tests;
 pub mod users;
 
 use std::sync::Arc;
@@ -18,8 +20,9 @@ pub use self::passwords::{NewPassword, change_own_password, must_change_password
 pub use self::subscriptions::{Subscription, Watch};
 use super::live::journal::{self, SessionEvent};
 use super::live::policy::Timeouts;
+use crate::cfengine::users::directory_of;
 use crate::monitor::{Subject, set_deadline};
-use crate::{Record, Str, Timestamp, Txn, World, access};
+use crate::{Record, Str, Timestamp, Txn, World, access, codec};
 
 /// Some clients never log out, so one more ends the session that is nearest to its time-out.
 pub const MAX_SESSIONS_PER_USER: usize = 2000;
@@ -64,7 +67,7 @@ pub struct Session {
     /// Each with its end, oldest first.
     tokens: Vec<(Fingerprint, Timestamp)>,
     challenge: Option<Fingerprint>,
-    /// Of the password's hash: a new password ends the session.
+    /// Of the password's hash, or of the directory that took it: a new one ends the session.
     password: Fingerprint,
 }
 
@@ -173,7 +176,10 @@ impl Session {
 }
 
 fn password_of(world: &World, user: &Str) -> Fingerprint {
-    fingerprint(&access::password_hash(world, user).unwrap_or_default())
+    match (access::password_hash(world, user), directory_of(world, user)) {
+        (Some(hash), _) => fingerprint(&hash),
+        (None, directory) => Sha256::digest(codec::encode(0, &directory)).into(),
+    }
 }
 
 /// Ends a user's sessions. The one that is spared is tied to the present password.
