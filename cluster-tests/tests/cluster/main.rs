@@ -2,6 +2,7 @@
 
 mod agents;
 mod api;
+mod apic_live;
 mod cfengine;
 mod chaos;
 mod command_line;
