@@ -10,6 +10,7 @@ mod overload;
 mod plugins;
 mod requests;
 mod sql;
+mod tree;
 
 use anyhow::Result;
 
@@ -45,6 +46,8 @@ pub enum Row {
     Events,
     /// Disk use while 100 large events are overwritten
     Overwrite,
+    /// Queries on 100,000 APIC objects
+    Tree,
     /// Ten minutes at full load
     Endurance,
 }
@@ -66,6 +69,7 @@ impl Row {
             Self::Agents => agents::run(bench).await,
             Self::Events => events::intake(bench).await,
             Self::Overwrite => events::overwrite(bench).await,
+            Self::Tree => tree::run(bench).await,
             Self::Endurance => endurance::run(bench).await,
         }
     }
