@@ -69,6 +69,9 @@ fn check(classes: &Classes, class: &Class) -> Result<(), String> {
     if let Some(name) = class.parents.iter().find(|name| classes.get(name).is_none()) {
         return Err(format!("its parent '{name}' is not a class"));
     }
+    if class.is_automatic && !class.is_configurable() {
+        return Err("an automatic class can be neither abstract nor read-only".to_owned());
+    }
     if !class.is_configurable() {
         return Ok(());
     }

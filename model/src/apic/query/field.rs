@@ -4,7 +4,7 @@ use super::options::named_class;
 use crate::Str;
 use crate::apic::classes::Rank;
 use crate::apic::error::quoted;
-use crate::apic::{Alphabet, Class, Classes, Error, Kind, Mo, parse_time};
+use crate::apic::{Alphabet, Class, Classes, Error, Kind, Mo, Prop, parse_time};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Field {
@@ -12,6 +12,7 @@ pub(super) struct Field {
     pub name: Str,
     pub kind: Kind,
     default: Str,
+    is_secret: bool,
 }
 
 impl Field {
@@ -31,14 +32,19 @@ impl Field {
                 return Err(Error::new(400, 121, text));
             }
         };
-        Ok(Self { class: class.name.clone(), name: name.into(), kind, default })
+        let is_secret = class.prop(name).is_some_and(Prop::is_secret);
+        Ok(Self { class: class.name.clone(), name: name.into(), kind, default, is_secret })
     }
 
     /// The value as it is shown, if the object's class has the property. `modTs` has no text.
-    pub fn text<'a>(&self, class: &'a Class, mo: &'a Mo) -> Option<&'a str> {
+    pub fn text<'a>(&'a self, class: &'a Class, mo: &'a Mo) -> Option<&'a str> {
         match self.name.as_str() {
             "dn" => Some(&mo.dn),
             "rn" => Some(mo.dn.rn()),
+            // The usual case, which a scan must not pay a look-up for.
+            name if class.name == self.class && !self.is_secret => {
+                Some(mo.own(name).unwrap_or(&self.default).as_str())
+            }
             name => {
                 let prop = class.prop(name)?;
                 // Or a filter could spell out a secret.
@@ -47,7 +53,7 @@ impl Field {
         }
     }
 
-    pub fn rank<'a>(&self, class: &'a Class, mo: &'a Mo) -> Option<Rank<'a>> {
+    pub fn rank<'a>(&'a self, class: &'a Class, mo: &'a Mo) -> Option<Rank<'a>> {
         if self.name == "modTs" {
             return Some(Rank::Number((mo.modified.0 / 1000) as f64));
         }

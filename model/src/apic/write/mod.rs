@@ -213,12 +213,14 @@ impl Writer<'_> {
             let request = Posted::new(&class.name).with("status", "deleted");
             return self.warden.write_derived(self.txn, dn, &request).map(drop);
         }
-        if class.is_read_only || class.is_automatic || factory::has(dn) {
+        if class.is_read_only || factory::has(dn) {
             return Err(Error::undeletable(class));
         }
         self.permit(class, dn)?;
-        if self.get(dn).is_some() {
-            self.remove(dn).is_reported = true;
+        match self.get(dn) {
+            None => {}
+            Some(_) if class.is_automatic => return Err(Error::undeletable(class)),
+            Some(_) => self.remove(dn).is_reported = true,
         }
         Ok(())
     }
