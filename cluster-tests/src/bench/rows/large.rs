@@ -25,6 +25,12 @@ const PROBE_PAUSE: Duration = Duration::from_millis(10);
 /// How long a server rests before its memory is read.
 const REST: Duration = Duration::from_secs(3);
 const FILTER_RUNS: usize = 5;
+/// What the web page asks of `/cluster/checks`.
+const PAGE_QUERIES: [(&str, &str); 3] = [
+    ("web overview", "handled=false"),
+    ("web list", "type=Service&offset=500"),
+    ("web search", "type=Service&search=77"),
+];
 
 /// Times are in milliseconds, and memory is in megabytes.
 #[derive(Clone, Copy)]
@@ -79,11 +85,25 @@ pub(super) async fn growth(bench: &Bench) -> Result<()> {
                 let load = work.run(&server, site, bench.duration() / 4).await?;
                 figure(work.title(), load.to_string());
             }
+            for (what, query) in PAGE_QUERIES {
+                let time = page_time(&server, query).await?;
+                figure(what, format!("{time:.1?}"));
+            }
             Ok(())
         };
         bench.on_quorate(3, BASE, quorate).await?;
     }
     Ok(())
+}
+
+async fn page_time(server: &Server, query: &str) -> Result<Duration> {
+    let mut times = Vec::new();
+    for _ in 0..FILTER_RUNS {
+        let start = Instant::now();
+        server.client.get(&format!("/cluster/checks?{query}")).await?.ok()?;
+        times.push(start.elapsed());
+    }
+    Ok(median(times))
 }
 
 async fn measure(server: &Server, site: Site) -> Result<Figures> {
