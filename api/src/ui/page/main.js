@@ -19,25 +19,37 @@ import { stageView } from "./views/stage.js";
 
 /** @typedef {(query: Record<string, string>, signal: AbortSignal) => import("./lib/dom.js").Child} View */
 
-/** By address: the section, the title and the view. @type {Map<string, [string, string, View]>} */
-const VIEWS = new Map(Object.entries({
-  overview: ["overview", "Overview", overviewView],
-  hosts: ["hosts", "Hosts", listView.bind(null, "Host")],
-  host: ["hosts", "Host", objectView.bind(null, "Host")],
-  services: ["services", "Services", listView.bind(null, "Service")],
-  service: ["services", "Service", objectView.bind(null, "Service")],
-  history: ["history", "History", historyView],
-  cluster: ["cluster", "Cluster", clusterView],
-  packages: ["packages", "Packages", packagesView],
-  stage: ["packages", "Stage", stageView],
-  sql: ["sql", "SQL", sqlView],
-}));
-const MISSING = ["", "Not found", () => empty("search", "There is no such page", h("a", { href: link("overview") }, "Go to the overview"))];
+/**
+ * By address: the section, the title and the view.
+ * @type {Map<string, [string, string, View]>}
+ */
+const VIEWS = new Map(
+  Object.entries({
+    overview: ["overview", "Overview", overviewView],
+    hosts: ["hosts", "Hosts", listView.bind(null, "Host")],
+    host: ["hosts", "Host", objectView.bind(null, "Host")],
+    services: ["services", "Services", listView.bind(null, "Service")],
+    service: ["services", "Service", objectView.bind(null, "Service")],
+    history: ["history", "History", historyView],
+    cluster: ["cluster", "Cluster", clusterView],
+    packages: ["packages", "Packages", packagesView],
+    stage: ["packages", "Stage", stageView],
+    sql: ["sql", "SQL", sqlView],
+  }),
+);
+const MISSING = [
+  "",
+  "Not found",
+  () => empty("search", "There is no such page", h("a", { href: link("overview") }, "Go to the overview")),
+];
 const RETRY_SECONDS = 2;
 
 const root = document.getElementById("root");
 
-/** A local read, so that the page opens without a quorum too. @returns {Promise<boolean>} */
+/**
+ * A local read, so that the page opens without a quorum too.
+ * @returns {Promise<boolean>}
+ */
 async function isLoggedIn() {
   while (authorization()) {
     try {
@@ -56,7 +68,11 @@ async function isLoggedIn() {
 while (!(await isLoggedIn())) {
   await askForLogin(root, {
     title: "Log in to Quorate",
-    hint: ["The first user is ", h("code", "admin"), ". Its password was shown, or set, when the cluster first started."],
+    hint: [
+      "The first user is ",
+      h("code", "admin"),
+      ". Its password was shown, or set, when the cluster first started.",
+    ],
     more: checkbox("remember", "Stay logged in for 14 days"),
     logIn: ({ user, password, remember }) => logIn(user, password, Boolean(remember)),
   });

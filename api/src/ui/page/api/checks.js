@@ -6,7 +6,7 @@ import { read } from "./client.js";
 /** @typedef {"ok" | "up" | "pending" | "warning" | "unknown" | "critical" | "down"} State */
 /** @typedef {Partial<Record<State, {total: number, unhandled: number}>>} Counts */
 /** @typedef {{now: number, total: number, results: Check[], counts: {Host?: Counts, Service?: Counts}}} Board */
-/** @typedef {{label: string, value: number, unit: string, warn: ?number, crit: ?number, min: ?number, max: ?number}} Measure */
+/** @typedef {{label: string, value: number, unit: string, warn: ?number, crit: ?number}} Measure */
 
 /**
  * @typedef {object} Check A host or a service.
@@ -33,13 +33,20 @@ import { read } from "./client.js";
 /** The most rows that one request gives. */
 export const MAX_ROWS = 1000;
 
-/** Worst first. @type {Record<string, State[]>} */
+/**
+ * Worst first.
+ * @type {Record<string, State[]>}
+ */
 export const STATES = {
   Host: ["down", "pending", "up"],
   Service: ["critical", "unknown", "warning", "pending", "ok"],
 };
 
-/** @param {import("../lib/route.js").Query} query @param {AbortSignal} [signal] @returns {Promise<Board>} */
+/**
+ * @param {import("../lib/route.js").Query} query
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<Board>}
+ */
 export async function readBoard(query, signal) {
   const board = await read("/cluster/checks", query, signal);
   setClock(board.now);
@@ -51,7 +58,10 @@ export function isProblem(state) {
   return !["ok", "up", "pending"].includes(state);
 }
 
-/** @param {Counts | undefined} counts @param {"total" | "unhandled"} which */
+/**
+ * @param {Counts | undefined} counts
+ * @param {"total" | "unhandled"} which
+ */
 export function sum(counts, which) {
   return Object.values(counts ?? {}).reduce((total, count) => total + count[which], 0);
 }
@@ -61,7 +71,10 @@ export function title(check) {
   return check.type === "Host" ? check.display_name : `${check.display_name} on ${check.host}`;
 }
 
-/** A service's own name, without its host's. Empty for a host. @param {Check} check */
+/**
+ * A service's own name, without its host's. Empty for a host.
+ * @param {Check} check
+ */
 export function serviceName(check) {
   return check.name.slice(check.host.length + 1);
 }

@@ -8,14 +8,21 @@ import { authorization, logOut } from "./session.js";
 /** @typedef {import("./http.js").Options} Options */
 
 /**
- * @param {string} path @param {import("../lib/route.js").Query} [query] @param {AbortSignal} [signal]
+ * @param {string} path
+ * @param {import("../lib/route.js").Query} [query]
+ * @param {AbortSignal} [signal]
  * @returns {Promise<any>}
  */
 export async function read(path, query = {}, signal = undefined) {
   return JSON.parse(await readText("GET", path + encode(query), { signal }));
 }
 
-/** Any request that changes nothing. @param {string} method @param {string} url @param {Options} options */
+/**
+ * Any request that changes nothing.
+ * @param {string} method
+ * @param {string} url
+ * @param {Options} options
+ */
 export async function readText(method, url, options) {
   const isLocal = connection.health !== "live";
   const headers = { ...options.headers, ...(isLocal && { "X-Quorate-Consistency": "local" }) };
@@ -31,7 +38,10 @@ export async function readText(method, url, options) {
 
 /**
  * Sends a change once, and has the views read again.
- * @param {string} method @param {string} url @param {Options} [options] @returns {Promise<any>}
+ * @param {string} method
+ * @param {string} url
+ * @param {Options} [options]
+ * @returns {Promise<any>}
  */
 export async function write(method, url, options = {}) {
   try {
@@ -44,7 +54,11 @@ export async function write(method, url, options = {}) {
   }
 }
 
-/** @param {string} method @param {string} url @param {Options} options */
+/**
+ * @param {string} method
+ * @param {string} url
+ * @param {Options} options
+ */
 async function call(method, url, options) {
   try {
     return await send(method, url, { ...options, authorization: authorization() });

@@ -35,7 +35,11 @@ export async function watch() {
   }
 }
 
-/** What a failed read says of the member, if anything. @param {number} status @returns {Health | undefined} */
+/**
+ * What a failed read says of the member, if anything.
+ * @param {number} status
+ * @returns {Health | undefined}
+ */
 export function healthAfter(status) {
   return { 0: "offline", 502: "offline", 503: "no-quorum" }[status];
 }

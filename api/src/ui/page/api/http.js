@@ -16,7 +16,11 @@ import { record } from "./journal.js";
 const DEFAULT_SECONDS = 20;
 
 export class ApiError extends Error {
-  /** @param {number} status 0 if no answer came. @param {string} message @param {any} [document] */
+  /**
+   * @param {number} status 0 if no answer came.
+   * @param {string} message
+   * @param {any} [document]
+   */
   constructor(status, message, document) {
     super(message);
     this.status = status;
@@ -25,7 +29,9 @@ export class ApiError extends Error {
 }
 
 /**
- * @param {string} method @param {string} url @param {Options} [options]
+ * @param {string} method
+ * @param {string} url
+ * @param {Options} [options]
  * @returns {Promise<string>} The body of a successful answer.
  */
 export async function send(method, url, options = {}) {
@@ -33,11 +39,17 @@ export async function send(method, url, options = {}) {
   const body = options.body && JSON.stringify(options.body);
   const headers = { Accept: "application/json", ...options.headers };
   const began = Date.now();
-  const note = (status, response) => record({
-    time: began / 1000, milliseconds: Date.now() - began, method, url, headers, status,
-    body: secret ? undefined : body,
-    response: secret && status < 300 ? "(not shown, as it holds a token)" : response,
-  });
+  const note = (status, response) =>
+    record({
+      time: began / 1000,
+      milliseconds: Date.now() - began,
+      method,
+      url,
+      headers,
+      status,
+      body: secret ? undefined : body,
+      response: secret && status < 300 ? "(not shown, as it holds a token)" : response,
+    });
   let response, text;
   try {
     response = await fetch(url, {
@@ -59,7 +71,11 @@ export async function send(method, url, options = {}) {
   return text;
 }
 
-/** Each API has its own form of error. @param {Response} response @param {string} text */
+/**
+ * Each API has its own form of error.
+ * @param {Response} response
+ * @param {string} text
+ */
 function refusal(response, text) {
   let document;
   try {
@@ -68,15 +84,19 @@ function refusal(response, text) {
     // Plain text is its own message.
   }
   const reason = response.headers.get("X-Quorate-Reason");
-  const message = (reason && unescaped(reason))
-    ?? document?.imdata?.[0]?.error?.attributes.text
-    ?? document?.results?.find((result) => result.code >= 300)?.status
-    ?? document?.status
-    ?? text;
+  const message =
+    (reason && unescaped(reason)) ??
+    document?.imdata?.[0]?.error?.attributes.text ??
+    document?.results?.find((result) => result.code >= 300)?.status ??
+    document?.status ??
+    text;
   return new ApiError(response.status, String(message).trim() || `Status ${response.status}.`, document);
 }
 
-/** The header escapes all but printable ASCII, so a "%" may also stand for itself. @param {string} text */
+/**
+ * The header escapes all but printable ASCII, so a "%" may also stand for itself.
+ * @param {string} text
+ */
 function unescaped(text) {
   try {
     return decodeURIComponent(text);

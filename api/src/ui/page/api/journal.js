@@ -17,7 +17,10 @@
 const MAX_ENTRIES = 200;
 const MAX_TEXT_LENGTH = 20_000;
 
-/** Newest first. @type {Entry[]} */
+/**
+ * Newest first.
+ * @type {Entry[]}
+ */
 export const entries = [];
 /** Gets a "change" event with each entry. */
 export const journal = new EventTarget();
@@ -29,8 +32,10 @@ export function record(request) {
   const kept = response.length > MAX_TEXT_LENGTH ? `${response.slice(0, MAX_TEXT_LENGTH)}…` : response;
   const entry = { ...request, response: kept };
   // Live views repeat their reads, which would soon push out everything else.
-  const same = entries.find(({ method, url, status }) =>
-    method === "GET" && method === entry.method && url === entry.url && status === entry.status);
+  const same = entries.find(
+    ({ method, url, status }) =>
+      method === "GET" && method === entry.method && url === entry.url && status === entry.status,
+  );
   if (same) Object.assign(same, entry, { repeats: same.repeats + 1 });
   else entries.unshift({ ...entry, id: ++lastId, repeats: 1 });
   entries.splice(MAX_ENTRIES);
@@ -55,7 +60,10 @@ export function asCurl({ method, url, headers, body }, login) {
   ].join(" ");
 }
 
-/** One word for a POSIX shell. @param {string} text */
+/**
+ * One word for a POSIX shell.
+ * @param {string} text
+ */
 export function quote(text) {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }

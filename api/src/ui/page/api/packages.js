@@ -9,10 +9,14 @@ import { read, readText } from "./client.js";
 
 const LOG = "startup.log";
 
-/** @param {AbortSignal} signal @returns {Promise<Package[]>} */
+/**
+ * @param {AbortSignal} signal
+ * @returns {Promise<Package[]>}
+ */
 export async function readPackages(signal) {
   const [packages, deployments] = await Promise.all(
-    ["/v1/config/packages", "/cluster/config/deployments"].map((path) => read(path, {}, signal)));
+    ["/v1/config/packages", "/cluster/config/deployments"].map((path) => read(path, {}, signal)),
+  );
   const real = deployments.results.filter(({ action }) => action !== "dry-run");
   return packages.results.map((own) => ({
     name: own.name,
@@ -23,25 +27,41 @@ export async function readPackages(signal) {
   }));
 }
 
-/** @param {string} name The package's. @param {string} stage */
+/**
+ * @param {string} name The package's.
+ * @param {string} stage
+ */
 export function stagePath(name, stage) {
   return `/v1/config/stages/${encodeURIComponent(name)}/${encodeURIComponent(stage)}`;
 }
 
-/** @param {string} name @param {string} stage @param {AbortSignal} signal @returns {Promise<string[]>} */
+/**
+ * @param {string} name
+ * @param {string} stage
+ * @param {AbortSignal} signal
+ * @returns {Promise<string[]>}
+ */
 export async function readPaths(name, stage, signal) {
   const { results } = await read(stagePath(name, stage), {}, signal);
   const files = results.filter((entry) => entry.type === "file").map((entry) => entry.name);
   return files.filter((path) => path !== LOG && path !== "status");
 }
 
-/** @param {string} name @param {string} stage @param {string} path @param {AbortSignal} signal */
+/**
+ * @param {string} name
+ * @param {string} stage
+ * @param {string} path
+ * @param {AbortSignal} signal
+ */
 export function readFile(name, stage, path, signal) {
   const url = `/v1/config/files/${[name, stage, ...path.split("/")].map(encodeURIComponent).join("/")}`;
   return readText("GET", url, { headers: { Accept: "application/octet-stream" }, signal });
 }
 
-/** The errors of a stage's validation, and then its warnings. @returns {Promise<Finding[]>} */
+/**
+ * The errors of a stage's validation, and then its warnings.
+ * @returns {Promise<Finding[]>}
+ */
 export async function readFindings(name, stage, signal) {
   const log = await readFile(name, stage, LOG, signal).catch((error) => {
     // A stage has no log until it has its verdict.
@@ -59,7 +79,9 @@ export async function readFindings(name, stage, signal) {
 
 /**
  * Which of a stage's files a location means. Locations begin with "/" or with the package's name.
- * @param {string[]} paths @param {string} name The package's. @param {string} [place]
+ * @param {string[]} paths
+ * @param {string} name The package's.
+ * @param {string} [place]
  */
 export function fileAt(paths, name, place) {
   return paths.find((path) => [path, `/${path}`, `${name}/${path}`].includes(place));

@@ -7,7 +7,10 @@ import { send } from "./http.js";
 export const PATH = "/cluster/session";
 const STORED = "quorate-session";
 
-/** Filled in once the member has accepted the token. @type {Identity} */
+/**
+ * Filled in once the member has accepted the token.
+ * @type {Identity}
+ */
 export const identity = { user: "", admin: false, member: "", permissions: [] };
 
 /** The value of the Authorization header, if there is a token. */
@@ -16,7 +19,11 @@ export function authorization() {
   return token ? `Session ${token}` : undefined;
 }
 
-/** @param {string} user @param {string} password @param {boolean} remember */
+/**
+ * @param {string} user
+ * @param {string} password
+ * @param {boolean} remember
+ */
 export async function logIn(user, password, remember) {
   const bytes = new TextEncoder().encode(`${user}:${password}`);
   const basic = `Basic ${btoa(String.fromCharCode(...bytes))}`;
@@ -30,10 +37,16 @@ export function logOut() {
   location.reload();
 }
 
-/** Whether the user holds a permission for some objects at least. @param {string} permission */
+/**
+ * Whether the user holds a permission for some objects at least.
+ * @param {string} permission
+ */
 export function may(permission) {
   return identity.permissions.some((held) => {
-    const pattern = held.replace(/[^\w*?]/g, "\\$&").replace(/\*+/g, ".*").replaceAll("?", ".");
+    const pattern = held
+      .replace(/[^\w*?]/g, "\\$&")
+      .replace(/\*+/g, ".*")
+      .replaceAll("?", ".");
     return new RegExp(`^${pattern}$`, "i").test(permission);
   });
 }

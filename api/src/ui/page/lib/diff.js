@@ -8,7 +8,9 @@ const CONTEXT_LINES = 3;
 
 /**
  * The changed stretches, each with some lines around it.
- * @param {string} before @param {string} after @returns {Line[][]}
+ * @param {string} before
+ * @param {string} after
+ * @returns {Line[][]}
  */
 export function hunks(before, after) {
   const lines = compare(split(before), split(after));
@@ -27,7 +29,11 @@ export function split(text) {
   return text ? text.replace(/\n$/, "").split("\n") : [];
 }
 
-/** @param {string[]} a @param {string[]} b @returns {Line[]} */
+/**
+ * @param {string[]} a
+ * @param {string[]} b
+ * @returns {Line[]}
+ */
 function compare(a, b) {
   let [head, tail] = [0, 0];
   const shorter = Math.min(a.length, b.length);
@@ -44,7 +50,11 @@ function compare(a, b) {
   }));
 }
 
-/** One sign for each line, or null past the bound. @param {string[]} a @param {string[]} b */
+/**
+ * One sign for each line, or null past the bound.
+ * @param {string[]} a
+ * @param {string[]} b
+ */
 function shortestScript(a, b) {
   // By diagonal: how far into `a` the best script with so many edits gets.
   let paths = new Map([[1, { x: 0, script: "" }]]);

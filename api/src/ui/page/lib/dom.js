@@ -37,13 +37,19 @@ export function patch(parent, ...children) {
   if (focused?.isConnected && focused !== document.activeElement) focused.focus({ preventScroll: true });
 }
 
-/** @param {Child[]} children @returns {Node[]} */
+/**
+ * @param {Child[]} children
+ * @returns {Node[]}
+ */
 function nodes(children) {
   const present = children.flat(Infinity).filter((child) => child || child === 0);
   return present.map((child) => (child instanceof Node ? child : document.createTextNode(child)));
 }
 
-/** @param {Element} element @param {Props} props */
+/**
+ * @param {Element} element
+ * @param {Props} props
+ */
 function assign(element, props) {
   const former = propsOf.get(element) ?? {};
   for (const name in { ...former, ...props }) {
@@ -64,7 +70,10 @@ function identity(node) {
   return `${node.nodeName} ${propsOf.get(node)?.key ?? ""}`;
 }
 
-/** @param {Node} parent @param {Node[]} wanted */
+/**
+ * @param {Node} parent
+ * @param {Node[]} wanted
+ */
 function reconcile(parent, wanted) {
   const spare = Map.groupBy(parent.childNodes, identity);
   const kept = wanted.map((node) => update(spare.get(identity(node))?.shift(), node));
@@ -76,7 +85,11 @@ function reconcile(parent, wanted) {
   }
 }
 
-/** @param {Node | undefined} old @param {Node} node @returns {Node} The one that stays. */
+/**
+ * @param {Node | undefined} old
+ * @param {Node} node
+ * @returns {Node} The one that stays.
+ */
 function update(old, node) {
   if (!old) return node;
   if (node instanceof Text) {

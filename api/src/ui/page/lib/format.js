@@ -1,9 +1,25 @@
 // Numbers, times and durations as people read and type them.
 
-const SPANS = [["w", 604800], ["d", 86400], ["h", 3600], ["m", 60], ["s", 1]];
+const SPANS = [
+  ["w", 604800],
+  ["d", 86400],
+  ["h", 3600],
+  ["m", 60],
+  ["s", 1],
+];
 const SYMBOLS = {
-  percent: "%", grams: "g", liters: "l", volts: "V", amperes: "A", watts: "W", ohms: "Ω", lumens: "lm",
-  "watt-hours": "Wh", "decibel-milliwatts": "dBm", "degrees-celsius": "°C", "degrees-fahrenheit": "°F",
+  percent: "%",
+  grams: "g",
+  liters: "l",
+  volts: "V",
+  amperes: "A",
+  watts: "W",
+  ohms: "Ω",
+  lumens: "lm",
+  "watt-hours": "Wh",
+  "decibel-milliwatts": "dBm",
+  "degrees-celsius": "°C",
+  "degrees-fahrenheit": "°F",
   "degrees-kelvin": "K",
 };
 const whole = new Intl.NumberFormat();
@@ -27,12 +43,19 @@ export function number(value) {
   return whole.format(value);
 }
 
-/** As in "1 host" and "2,000 hosts". @param {number} value @param {string} noun */
+/**
+ * As in "1 host" and "2,000 hosts".
+ * @param {number} value
+ * @param {string} noun
+ */
 export function count(value, noun) {
   return `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 }
 
-/** The two largest units, as in "3h 20m". @param {number} seconds */
+/**
+ * The two largest units, as in "3h 20m".
+ * @param {number} seconds
+ */
 export function duration(seconds) {
   let rest = Math.max(0, Math.floor(seconds));
   const parts = SPANS.slice(1).map(([unit, length]) => {
@@ -41,10 +64,19 @@ export function duration(seconds) {
     return amount ? amount + unit : "";
   });
   const first = parts.findIndex(Boolean);
-  return first < 0 ? "0s" : parts.slice(first, first + 2).join(" ").trim();
+  return first < 0
+    ? "0s"
+    : parts
+        .slice(first, first + 2)
+        .join(" ")
+        .trim();
 }
 
-/** Reads "90m" or "1h 30m". @param {string} text @returns {number} Seconds, or 0 if it is no duration. */
+/**
+ * Reads "90m" or "1h 30m".
+ * @param {string} text
+ * @returns {number} Seconds, or 0 if it is no duration.
+ */
 export function parseDuration(text) {
   let seconds = 0;
   const rest = text.toLowerCase().replace(/(\d+(?:\.\d+)?)\s*([wdhms])/g, (_, amount, unit) => {
@@ -54,7 +86,10 @@ export function parseDuration(text) {
   return rest.trim() ? 0 : seconds;
 }
 
-/** As in "5m ago" and "in 20s". @param {number} time */
+/**
+ * As in "5m ago" and "in 20s".
+ * @param {number} time
+ */
 export function relative(time) {
   const ahead = time - now();
   if (Math.abs(ahead) < 1) return "now";
@@ -76,7 +111,10 @@ export function clock(time) {
   return new Date(time * 1000).toLocaleTimeString(undefined, { hourCycle: "h23" });
 }
 
-/** @param {number} value @param {string} unit A base unit of performance data. */
+/**
+ * @param {number} value
+ * @param {string} unit A base unit of performance data.
+ */
 export function measure(value, unit) {
   if (unit === "bytes") return scaled(value, 1024, ["B", "KiB", "MiB", "GiB", "TiB", "PiB"]);
   if (unit === "bits") return scaled(value, 1000, ["b", "kb", "Mb", "Gb", "Tb", "Pb"]);
@@ -85,14 +123,21 @@ export function measure(value, unit) {
   return `${rounded.format(value)} ${Object.hasOwn(SYMBOLS, unit) ? SYMBOLS[unit] : unit}`.trim();
 }
 
-/** @param {number} value @param {number} step @param {string[]} symbols */
+/**
+ * @param {number} value
+ * @param {number} step
+ * @param {string[]} symbols
+ */
 function scaled(value, step, symbols) {
   let power = 0;
   for (; Math.abs(value) >= 1000 && power < symbols.length - 1; power++) value /= step;
   return `${rounded.format(value)} ${symbols[power]}`;
 }
 
-/** Text as a literal of the configuration language, for a filter. @param {string} text */
+/**
+ * Text as a literal of the configuration language, for a filter.
+ * @param {string} text
+ */
 export function literal(text) {
   return `"${text.replace(/["\\]/g, "\\$&").replaceAll("\n", "\\n")}"`;
 }

@@ -8,17 +8,27 @@
  */
 export function encode(query) {
   const pairs = Object.entries(query).flatMap(([name, values]) =>
-    [values].flat().filter((value) => value != null && value !== "")
-      .map((value) => `${name}=${encodeURIComponent(value)}`));
+    [values]
+      .flat()
+      .filter((value) => value != null && value !== "")
+      .map((value) => `${name}=${encodeURIComponent(value)}`),
+  );
   return pairs.length ? `?${pairs.join("&")}` : "";
 }
 
-/** @param {string} view @param {Query} [query] */
+/**
+ * @param {string} view
+ * @param {Query} [query]
+ */
 export function link(view, query = {}) {
   return `#/${view}${encode(query)}`;
 }
 
-/** @param {string} type "Host" or "Service". @param {string} name @param {string} [tab] */
+/**
+ * @param {string} type "Host" or "Service".
+ * @param {string} name
+ * @param {string} [tab]
+ */
 export function objectLink(type, name, tab) {
   return link(type.toLowerCase(), { name, tab });
 }
@@ -29,7 +39,10 @@ export function current() {
   return { view, query: Object.fromEntries(new URLSearchParams(query)) };
 }
 
-/** Notes a view's new state in the address, without showing the view anew. @param {Query} query */
+/**
+ * Notes a view's new state in the address, without showing the view anew.
+ * @param {Query} query
+ */
 export function remember(query) {
   history.replaceState(null, "", link(current().view, query));
 }

@@ -24,7 +24,11 @@ import { openDialog, toast } from "./dialog.js";
 
 /** @type {Action} */
 export const ACKNOWLEDGE = {
-  name: "acknowledge-problem", label: "Acknowledge", symbol: "check", shortcut: "a", done: "Acknowledged",
+  name: "acknowledge-problem",
+  label: "Acknowledge",
+  symbol: "check",
+  shortcut: "a",
+  done: "Acknowledged",
   suits: (check) => isProblem(check.state) && !check.acknowledged,
   form: () => [
     commentField("What are you doing about it?"),
@@ -32,66 +36,121 @@ export const ACKNOWLEDGE = {
     checkbox("sticky", "Keep until recovery, even if the state changes"),
     checkbox("notify", "Tell those who were notified", { checked: true }),
   ],
-  parameters: (values) => ({ ...signed(values), ...expiry(values), sticky: "sticky" in values, notify: "notify" in values }),
+  parameters: (values) => ({
+    ...signed(values),
+    ...expiry(values),
+    sticky: "sticky" in values,
+    notify: "notify" in values,
+  }),
 };
 
 /** @type {Action[]} */
 const ACTIONS = [
   ACKNOWLEDGE,
   {
-    name: "remove-acknowledgement", label: "Unacknowledge", symbol: "undo", done: "Removed the acknowledgement of",
+    name: "remove-acknowledgement",
+    label: "Unacknowledge",
+    symbol: "undo",
+    done: "Removed the acknowledgement of",
     suits: (check) => check.acknowledged,
     parameters: () => ({}),
   },
   {
-    name: "schedule-downtime", label: "Schedule downtime", symbol: "downtime", shortcut: "d", done: "Scheduled a downtime for",
+    name: "schedule-downtime",
+    label: "Schedule downtime",
+    symbol: "downtime",
+    shortcut: "d",
+    done: "Scheduled a downtime for",
     suits: () => true,
     form: (checks) => [
       commentField("Why is it expected to be down?"),
-      h("div.pair",
+      h(
+        "div.pair",
         field("Starts", h("input", { name: "start", type: "datetime-local" }), "At once, if left empty."),
-        field("Lasts", h("input", { name: "length", value: "2h", required: true }), "Such as 30m, 2h or 1d 12h.")),
-      checks.some((check) => check.type === "Host") && checkbox("services", "Include the hosts' services", { checked: true }),
+        field("Lasts", h("input", { name: "length", value: "2h", required: true }), "Such as 30m, 2h or 1d 12h."),
+      ),
+      checks.some((check) => check.type === "Host") &&
+        checkbox("services", "Include the hosts' services", { checked: true }),
     ],
     parameters: (values) => {
       const start = values.start ? new Date(values.start) / 1000 : Math.floor(now());
-      return { ...signed(values), start_time: start, end_time: start + seconds(values.length), all_services: "services" in values };
+      return {
+        ...signed(values),
+        start_time: start,
+        end_time: start + seconds(values.length),
+        all_services: "services" in values,
+      };
     },
   },
   {
-    name: "add-comment", label: "Comment", symbol: "comment", shortcut: "c", done: "Commented on",
+    name: "add-comment",
+    label: "Comment",
+    symbol: "comment",
+    shortcut: "c",
+    done: "Commented on",
     suits: () => true,
     form: () => [commentField("What should others know?"), expiryField()],
     parameters: (values) => ({ ...signed(values), ...expiry(values) }),
   },
   {
-    name: "reschedule-check", label: "Recheck", symbol: "recheck", shortcut: "r", done: "Asked for a new check of",
+    name: "reschedule-check",
+    label: "Recheck",
+    symbol: "recheck",
+    shortcut: "r",
+    done: "Asked for a new check of",
     // Forcing a check of a passive object would replace its result by a placeholder's.
     suits: (check) => check.active,
     parameters: () => ({ force: true }),
   },
 ];
 
-/** A button for each action that suits some of `checks`. @param {Check[]} checks @param {() => void} [after] */
+/**
+ * A button for each action that suits some of `checks`.
+ * @param {Check[]} checks
+ * @param {() => void} [after]
+ */
 export function actionButtons(checks, after) {
   return ACTIONS.map((action) => actionButton(action, checks, after, action === ACKNOWLEDGE ? "primary" : ""));
 }
 
-/** @param {Action} action @param {Check[]} checks @param {() => void} [after] @param {string} [style] */
+/**
+ * @param {Action} action
+ * @param {Check[]} checks
+ * @param {() => void} [after]
+ * @param {string} [style]
+ */
 export function actionButton(action, checks, after, style) {
   const suited = checks.filter(action.suits);
-  return suited.length > 0 && may(`actions/${action.name}`) && button(action.symbol, action.label, {
-    key: action.name, class: style, "aria-keyshortcuts": action.shortcut, onclick: () => begin(action, suited, after),
-  });
+  return (
+    suited.length > 0 &&
+    may(`actions/${action.name}`) &&
+    button(action.symbol, action.label, {
+      key: action.name,
+      class: style,
+      "aria-keyshortcuts": action.shortcut,
+      onclick: () => begin(action, suited, after),
+    })
+  );
 }
 
-/** @param {Action} action @param {Check[]} checks @param {() => void} [after] */
+/**
+ * @param {Action} action
+ * @param {Check[]} checks
+ * @param {() => void} [after]
+ */
 function begin(action, checks, after) {
   const submit = async (values) => {
     await perform(action, checks, action.parameters(values));
     after?.();
   };
-  if (action.form) openDialog({ title: action.label, subtitle: describe(checks), body: action.form(checks), verb: action.label, submit });
+  if (action.form)
+    openDialog({
+      title: action.label,
+      subtitle: describe(checks),
+      body: action.form(checks),
+      verb: action.label,
+      submit,
+    });
   else submit({}).catch((error) => toast(error.message, "warning"));
 }
 
@@ -100,11 +159,17 @@ async function perform(action, checks, parameters) {
   let [done, cause] = [0, undefined];
   for (const [type, own] of Map.groupBy(checks, (check) => check.type)) {
     // Unlike a list of names, a filter passes over an object that has just been deleted.
-    const targets = { type, filter: `${type.toLowerCase()}.__name in names`, filter_vars: { names: own.map(({ name }) => name) } };
-    const answer = await write("POST", `/v1/actions/${action.name}`, { body: { ...targets, ...parameters } }).catch((error) => {
-      cause = error;
-      return error.document;
-    });
+    const targets = {
+      type,
+      filter: `${type.toLowerCase()}.__name in names`,
+      filter_vars: { names: own.map(({ name }) => name) },
+    };
+    const answer = await write("POST", `/v1/actions/${action.name}`, { body: { ...targets, ...parameters } }).catch(
+      (error) => {
+        cause = error;
+        return error.document;
+      },
+    );
     done += answer?.results?.filter(({ code }) => code < 300).length ?? 0;
   }
   if (!done) throw cause;
@@ -116,7 +181,10 @@ async function perform(action, checks, parameters) {
 /** @param {Check[]} checks */
 function describe(checks) {
   if (checks.length === 1) return title(checks[0]);
-  return Array.from(Map.groupBy(checks, (check) => check.type), ([type, own]) => count(own.length, type.toLowerCase())).join(" and ");
+  return Array.from(
+    Map.groupBy(checks, (check) => check.type),
+    ([type, own]) => count(own.length, type.toLowerCase()),
+  ).join(" and ");
 }
 
 /** @param {string} placeholder */

@@ -21,15 +21,25 @@ const MIN_GAP_SECONDS = 900;
  */
 export function chart({ latest, points, span: [from, to], cursor, point }) {
   const show = (value) => measure(value, latest.unit);
-  const [low, high] = range(points.map(([, value]) => value), latest);
+  const [low, high] = range(
+    points.map(([, value]) => value),
+    latest,
+  );
   const x = (time) => (SIZE * (time - from)) / (to - from);
   const y = (value) => (SIZE * (high - value)) / (high - low);
-  const nearest = (time) => points.reduce((best, own) => (Math.abs(own[0] - time) < Math.abs(best[0] - time) ? own : best));
+  const nearest = (time) =>
+    points.reduce((best, own) => (Math.abs(own[0] - time) < Math.abs(best[0] - time) ? own : best));
   const marked = cursor === undefined ? points.at(-1) : nearest(cursor);
 
-  const stretches = unbroken(points).map((own) => ({ own, line: own.map(([time, value]) => `${x(time)} ${y(value)}`).join("L") }));
+  const stretches = unbroken(points).map((own) => ({
+    own,
+    line: own.map(([time, value]) => `${x(time)} ${y(value)}`).join("L"),
+  }));
   const level = (value, kind) => h(`line.${kind}`, { x1: 0, x2: SIZE, y1: y(value), y2: y(value) });
-  const limits = [["warning", latest.warn], ["critical", latest.crit]].filter(([, value]) => value !== null);
+  const limits = [
+    ["warning", latest.warn],
+    ["critical", latest.crit],
+  ].filter(([, value]) => value !== null);
   const ticks = [high, (low + high) / 2, low];
   const edge = (time) => (to - from > 86400 ? dateTime(time) : clock(time).replace(/.\d\d$/, ""));
 
@@ -43,24 +53,49 @@ export function chart({ latest, points, span: [from, to], cursor, point }) {
   };
   const leave = () => point(undefined);
 
-  return h("figure.chart", { key: latest.label },
-    h("figcaption",
+  return h(
+    "figure.chart",
+    { key: latest.label },
+    h(
+      "figcaption",
       h("span.label", latest.label),
       cursor !== undefined && h("small", dateTime(marked[0])),
-      h("strong", show(cursor === undefined ? latest.value : marked[1]))),
-    h("div.scale", { "aria-hidden": true }, ticks.map((value) => h("span", show(value)))),
-    h("div.plot", {
-      tabindex: 0, role: "img", "aria-label": `${latest.label}: ${show(marked[1])} at ${dateTime(marked[0])}`,
-      onpointermove, onkeydown, onpointerleave: leave, onblur: leave,
-    },
-      h("svg", { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none" },
+      h("strong", show(cursor === undefined ? latest.value : marked[1])),
+    ),
+    h(
+      "div.scale",
+      { "aria-hidden": true },
+      ticks.map((value) => h("span", show(value))),
+    ),
+    h(
+      "div.plot",
+      {
+        tabindex: 0,
+        role: "img",
+        "aria-label": `${latest.label}: ${show(marked[1])} at ${dateTime(marked[0])}`,
+        onpointermove,
+        onkeydown,
+        onpointerleave: leave,
+        onblur: leave,
+      },
+      h(
+        "svg",
+        { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none" },
         ticks.map((value) => level(value, "grid")),
         h("path.area", { d: stretches.map(({ own, line }) => `M${x(own[0][0])} ${SIZE}L${line}V${SIZE}z`).join("") }),
-        limits.filter(([, value]) => value >= low && value <= high).map(([kind, value]) => level(value, `limit.${kind}`)),
-        h("path.line", { d: stretches.map(({ line }) => `M${line}h0`).join("") })),
-      h("span.dot", { style: `left: ${x(marked[0])}%; top: ${y(marked[1])}%` })),
+        limits
+          .filter(([, value]) => value >= low && value <= high)
+          .map(([kind, value]) => level(value, `limit.${kind}`)),
+        h("path.line", { d: stretches.map(({ line }) => `M${line}h0`).join("") }),
+      ),
+      h("span.dot", { style: `left: ${x(marked[0])}%; top: ${y(marked[1])}%` }),
+    ),
     h("div.times", h("span", edge(from)), h("span", edge(to))),
-    h("div.limits", limits.map(([kind, value]) => h(`span.${kind}`, `${kind} ${show(value)}`))));
+    h(
+      "div.limits",
+      limits.map(([kind, value]) => h(`span.${kind}`, `${kind} ${show(value)}`)),
+    ),
+  );
 }
 
 /** Round bounds that hold zero, the values, and the thresholds unless those would flatten the line. */
@@ -75,7 +110,10 @@ function range(values, { warn, crit, unit }) {
   return [least && -round(-least), round(Math.max(most, ...near)) || (least ? 0 : 1)];
 }
 
-/** @param {Point[]} points @returns {Point[][]} */
+/**
+ * @param {Point[]} points
+ * @returns {Point[][]}
+ */
 function unbroken(points) {
   const pauses = points.slice(1).map(([time], index) => time - points[index][0]);
   const usual = pauses.toSorted((a, b) => a - b)[pauses.length >> 1];

@@ -15,6 +15,12 @@ import { checkBadge, marks } from "./state.js";
 const keyOf = (check) => `${check.type} ${check.name}`;
 
 export class CheckTable {
+  /**
+   * A view may have two tables, but only one selection.
+   * @type {CheckTable | undefined}
+   */
+  static #lastUsed;
+
   /** @type {Map<string, Check>} */
   #selected = new Map();
   /** Whether the selection reaches beyond the page. Otherwise a row that leaves is deselected. */
@@ -31,10 +37,19 @@ export class CheckTable {
     this.#options = options;
   }
 
-  /** @param {Check[]} checks @param {boolean} [isWide] */
+  /**
+   * @param {Check[]} checks
+   * @param {boolean} [isWide]
+   */
   select(checks, isWide = false) {
     this.#selected = new Map(checks.map((check) => [keyOf(check), check]));
     this.#isWide = isWide;
+    this.#showSelection();
+  }
+
+  #showSelection() {
+    if (CheckTable.#lastUsed !== this) CheckTable.#lastUsed?.#selected.clear();
+    CheckTable.#lastUsed = this;
     this.#options.redraw();
   }
 
@@ -45,16 +60,33 @@ export class CheckTable {
     for (const check of ticked) this.#selected.set(keyOf(check), check);
     const isAll = ticked.length === results.length;
     const all = h("input", {
-      type: "checkbox", "aria-label": "Select all on this page", checked: isAll, indeterminate: ticked.length > 0 && !isAll,
+      type: "checkbox",
+      "aria-label": "Select all on this page",
+      checked: isAll,
+      indeterminate: ticked.length > 0 && !isAll,
       onchange: () => this.select(isAll ? [] : results),
     });
     const column = (name, ...content) => h(`th.${name}`, { scope: "col" }, content);
     return [
-      h("table.checks",
-        h("thead", h("tr",
-          column("tick", h("label", all)), column("state", "State"), column("name", "Name"), column("output", "Output"),
-          column("since", "For"), column("act", h("span.unseen", "Actions")))),
-        h("tbody", results.map((check) => this.#row(check)))),
+      h(
+        "table.checks",
+        h(
+          "thead",
+          h(
+            "tr",
+            column("tick", h("label", all)),
+            column("state", "State"),
+            column("name", "Name"),
+            column("output", "Output"),
+            column("since", "For"),
+            column("act", h("span.unseen", "Actions")),
+          ),
+        ),
+        h(
+          "tbody",
+          results.map((check) => this.#row(check)),
+        ),
+      ),
       this.#selected.size > 0 && this.#bar(isAll && !this.#isWide && total > results.length ? total : 0),
     ];
   }
@@ -65,29 +97,54 @@ export class CheckTable {
     const checked = this.#selected.has(key);
     const onchange = () => {
       if (!this.#selected.delete(key)) this.#selected.set(key, check);
-      this.#options.redraw();
+      this.#showSelection();
     };
     const showsHost = check.type === "Service" && !this.#options.omitsHost;
-    return h("tr", { key, class: checked && "selected" },
-      h("td.tick", h("label", h("input", { type: "checkbox", "aria-label": `Select ${check.name}`, checked, onchange }))),
+    return h(
+      "tr",
+      { key, class: checked && "selected" },
+      h(
+        "td.tick",
+        h("label", h("input", { type: "checkbox", "aria-label": `Select ${check.name}`, checked, onchange })),
+      ),
       h("td.state", checkBadge(check)),
-      h("td.name",
+      h(
+        "td.name",
         h("a.subject", { href: objectLink(check.type, check.name) }, check.display_name),
-        showsHost && [" ", h("span.quiet", "on ", h("a", { href: objectLink("Host", check.host) }, check.host))]),
-      h("td.output", h("div", marks(check), h("span.summary", { title: check.summary }, check.last_check ? check.summary : "Not checked yet"))),
-      h("td.since", check.last_check && h("time", { title: `Since ${dateTime(check.since)}` }, duration(now() - check.since))),
-      h("td.act", !check.handled && actionButton(ACKNOWLEDGE, [check], undefined, "small")));
+        showsHost && [" ", h("span.quiet", "on ", h("a", { href: objectLink("Host", check.host) }, check.host))],
+      ),
+      h(
+        "td.output",
+        h(
+          "div",
+          marks(check),
+          h("span.summary", { title: check.summary }, check.last_check ? check.summary : "Not checked yet"),
+        ),
+      ),
+      h(
+        "td.since",
+        check.last_check && h("time", { title: `Since ${dateTime(check.since)}` }, duration(now() - check.since)),
+      ),
+      h("td.act", !check.handled && actionButton(ACKNOWLEDGE, [check], undefined, "small")),
+    );
   }
 
   /** @param {number} total How many could be selected, if that is more than now. */
   #bar(total) {
     const clear = () => this.select([]);
-    const widen = () => this.#options.loadAll().then((all) => this.select(all, true), (error) => toast(error.message, "warning"));
+    const widen = () =>
+      this.#options.loadAll().then(
+        (all) => this.select(all, true),
+        (error) => toast(error.message, "warning"),
+      );
     const wider = total > MAX_ROWS ? `Select the first ${number(MAX_ROWS)}` : `Select all ${number(total)}`;
-    return h("div.bulk", { key: "bulk", role: "group", "aria-label": "Actions on the selection" },
+    return h(
+      "div.bulk",
+      { key: "bulk", role: "group", "aria-label": "Actions on the selection" },
       h("strong", { role: "status" }, `${number(this.#selected.size)} selected`),
       total > 0 && button(null, wider, { key: "widen", class: "bare link", onclick: widen }),
       actionButtons([...this.#selected.values()], clear),
-      iconButton("close", "Clear the selection", { key: "clear", "aria-keyshortcuts": "Escape", onclick: clear }));
+      iconButton("close", "Clear the selection", { key: "clear", "aria-keyshortcuts": "Escape", onclick: clear }),
+    );
   }
 }

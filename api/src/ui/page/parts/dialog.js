@@ -36,22 +36,39 @@ export function openDialog({ title, subtitle, body, verb, submit }) {
     }
   }
 
-  const onkeydown = (event) => verb && event.key === "Enter" && (event.ctrlKey || event.metaKey) && form.requestSubmit();
-  const form = h("form", { onsubmit, onkeydown },
-    h("header", h("div", h("h2", title), subtitle && h("p", subtitle)), iconButton("close", "Close", { onclick: close })),
+  const onkeydown = (event) =>
+    verb && event.key === "Enter" && (event.ctrlKey || event.metaKey) && form.requestSubmit();
+  const form = h(
+    "form",
+    { onsubmit, onkeydown },
+    h(
+      "header",
+      h("div", h("h2", title), subtitle && h("p", subtitle)),
+      iconButton("close", "Close", { onclick: close }),
+    ),
     body,
     problem,
-    verb && h("footer", button(null, "Cancel", { onclick: close }), confirm));
+    verb && h("footer", button(null, "Cancel", { onclick: close }), confirm),
+  );
   const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, form);
   document.body.append(dialog);
   dialog.showModal();
   addEventListener("hashchange", close, { once: true });
 }
 
-/** @param {string} text @param {"ok" | "warning"} [kind] A warning stays until it is dismissed. */
+/**
+ * @param {string} text
+ * @param {"ok" | "warning"} [kind] A warning stays until it is dismissed.
+ */
 export function toast(text, kind = "ok") {
   const dismiss = () => element.remove();
-  const element = h("div.toast", { class: kind }, icon(kind), h("span", text), iconButton("close", "Dismiss", { onclick: dismiss }));
+  const element = h(
+    "div.toast",
+    { class: kind },
+    icon(kind),
+    h("span", text),
+    iconButton("close", "Dismiss", { onclick: dismiss }),
+  );
   toasts.append(element);
   if (kind === "ok") setTimeout(dismiss, TOAST_SECONDS * 1000);
 }

@@ -45,7 +45,10 @@ const PATHS = {
   help: `${CIRCLE}M6.3 6.4a1.7 1.7 0 1 1 1.7 1.9v.5M8 11.2v.01`,
 };
 
-/** An icon is decoration: the text beside it, or its button's label, says what it means. @param {string} name */
+/**
+ * An icon is decoration: the text beside it, or its button's label, says what it means.
+ * @param {string} name
+ */
 export function icon(name) {
   return h("svg.icon", { viewBox: "0 0 16 16", "aria-hidden": true }, h("path", { d: PATHS[name] }));
 }

@@ -33,11 +33,23 @@ export function askForLogin(root, { title, hint, more, logIn }) {
     }
   }
 
-  root.replaceChildren(h("main.login", h("form.card", { onsubmit },
-    h("img", { src: "/ui/icon.svg", alt: "", width: 40, height: 40 }),
-    h("h1", title),
-    field("User", user), field("Password", password), more, problem, confirm,
-    h("small", hint))));
+  root.replaceChildren(
+    h(
+      "main.login",
+      h(
+        "form.card",
+        { onsubmit },
+        h("img", { src: "/ui/icon.svg", alt: "", width: 40, height: 40 }),
+        h("h1", title),
+        field("User", user),
+        field("Password", password),
+        more,
+        problem,
+        confirm,
+        h("small", hint),
+      ),
+    ),
+  );
   user.focus();
   return promise;
 }

@@ -4,15 +4,30 @@ import { h } from "../lib/dom.js";
 import { openDialog } from "./dialog.js";
 
 const HELP = [
-  ["1 … 7", "Go to a section"], ["/", "Search"], ["j k", "Next and previous row"], ["x", "Select the row"],
-  ["a", "Acknowledge"], ["d", "Schedule downtime"], ["c", "Comment"], ["r", "Recheck"],
-  ["Ctrl Enter", "Send a form, or run a query"], ["Esc", "Close, or clear the selection"], ["i", "API inspector"], ["?", "This list"],
+  ["1 … 7", "Go to a section"],
+  ["/", "Search"],
+  ["j k", "Next and previous row"],
+  ["x", "Select the row"],
+  ["a", "Acknowledge"],
+  ["d", "Schedule downtime"],
+  ["c", "Comment"],
+  ["r", "Recheck"],
+  ["Ctrl Enter", "Send a form, or run a query"],
+  ["Esc", "Close, or clear the selection"],
+  ["i", "API inspector"],
+  ["?", "This list"],
 ];
 const ACTION_KEYS = ["a", "d", "c", "r"];
 
 export function showShortcuts() {
   const keys = (text) => text.split(" ").map((key) => (key === "…" ? key : h("kbd", key)));
-  openDialog({ title: "Keyboard", body: h("dl.keys", HELP.map(([text, effect]) => [h("dt", keys(text)), h("dd", effect)])) });
+  openDialog({
+    title: "Keyboard",
+    body: h(
+      "dl.keys",
+      HELP.map(([text, effect]) => [h("dt", keys(text)), h("dd", effect)]),
+    ),
+  });
 }
 
 export function listenForShortcuts() {
@@ -23,11 +38,16 @@ export function listenForShortcuts() {
   });
 }
 
-/** @param {string} key @returns {boolean} Whether it meant anything. */
+/**
+ * @param {string} key
+ * @returns {boolean} Whether it meant anything.
+ */
 function press(key) {
   const row = document.activeElement.closest(".checks tbody tr");
   if (key === "j" || key === "k") {
-    const next = row ? row[key === "j" ? "nextElementSibling" : "previousElementSibling"] : document.querySelector(".checks tbody tr");
+    const next = row
+      ? row[key === "j" ? "nextElementSibling" : "previousElementSibling"]
+      : document.querySelector(".checks tbody tr");
     next?.querySelector(".subject").focus();
     return true;
   }

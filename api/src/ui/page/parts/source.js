@@ -27,26 +27,50 @@ export function source(text, { findings = [], focus = 0, only }) {
     return [h("div.row", { class: style }, h("span.number", line), h("code", content)), own.map((it) => finding(it))];
   });
   const left = lines.length - shown.length;
-  return [h("div.source", { tabindex: 0 }, h("div", rows)), !only && left > 0 && h("p.note", `${count(left, "more line")} not shown.`)];
+  return [
+    h("div.source", { tabindex: 0 }, h("div", rows)),
+    !only && left > 0 && h("p.note", `${count(left, "more line")} not shown.`),
+  ];
 }
 
-/** @param {import("../api/packages.js").Finding} own @param {import("../lib/dom.js").Child} [place] */
+/**
+ * @param {import("../api/packages.js").Finding} own
+ * @param {import("../lib/dom.js").Child} [place]
+ */
 export function finding(own, place) {
-  return h("div.finding", { class: stateOf(own) }, icon(stateOf(own)),
-    h("div", h("strong", own.message), place && h("p", place), own.details.map((detail) => h("p", detail))));
+  return h(
+    "div.finding",
+    { class: stateOf(own) },
+    icon(stateOf(own)),
+    h(
+      "div",
+      h("strong", own.message),
+      place && h("p", place),
+      own.details.map((detail) => h("p", detail)),
+    ),
+  );
 }
 
 /** @param {import("../lib/diff.js").Line[][]} hunks */
 export function difference(hunks) {
-  const row = ({ sign, text, before, after }) => h("div.row", { class: { "+": "added", "-": "removed" }[sign] },
-    h("span.number", before), h("span.number", after), h("code", `${sign} ${text}`));
+  const row = ({ sign, text, before, after }) =>
+    h(
+      "div.row",
+      { class: { "+": "added", "-": "removed" }[sign] },
+      h("span.number", before),
+      h("span.number", after),
+      h("code", `${sign} ${text}`),
+    );
   let room = MAX_LINES;
   const shown = hunks.map((lines) => {
     const own = lines.slice(0, Math.max(room, 0));
     room -= lines.length;
     return own.length > 0 && h("div.hunk", own.map(row));
   });
-  return [h("div.source", { tabindex: 0 }, h("div", shown)), room < 0 && h("p.note", `${count(-room, "more line")} not shown.`)];
+  return [
+    h("div.source", { tabindex: 0 }, h("div", shown)),
+    room < 0 && h("p.note", `${count(-room, "more line")} not shown.`),
+  ];
 }
 
 /** @param {import("../api/packages.js").Finding} own */

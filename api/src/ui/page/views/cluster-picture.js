@@ -9,6 +9,7 @@ import { icon } from "../parts/icons.js";
 /** @typedef {{x: number, y: number}} Place The middle of a box's upper edge, in pixels. */
 
 const BOX = { width: 168, height: 66 };
+const BOX_SIZE = `width: ${BOX.width}px; height: ${BOX.height}px`;
 const STEP = { x: 188, y: 118 };
 const MARGIN = 24;
 /** A zone with more children shows the first ones, and how many there are besides. */
@@ -32,12 +33,17 @@ export function picture(members, zones, self, lag) {
 
   const addBox = (place, key, style, content) => {
     bottom = Math.max(bottom, place.y + BOX.height);
-    const position = `left: ${place.x - BOX.width / 2}px; top: ${place.y}px; width: ${BOX.width}px; height: ${BOX.height}px`;
-    boxes.push(h("div.node", { key, class: style, style: position }, content));
+    const position = `left: ${place.x - BOX.width / 2}px; top: ${place.y}px`;
+    boxes.push(h("div.node", { key, class: style, style: `${position}; ${BOX_SIZE}` }, content));
   };
   const addWire = (from, to, isWhole) => {
     const bend = (from.y + to.y) / 2;
-    wires.push(h("path.wire", { class: !isWhole && "broken", d: `M${from.x} ${from.y}C${from.x} ${bend} ${to.x} ${bend} ${to.x} ${to.y}` }));
+    wires.push(
+      h("path.wire", {
+        class: !isWhole && "broken",
+        d: `M${from.x} ${from.y}C${from.x} ${bend} ${to.x} ${bend} ${to.x} ${to.y}`,
+      }),
+    );
   };
   const below = ({ x, y }) => ({ x, y: y + BOX.height });
 
@@ -66,7 +72,11 @@ export function picture(members, zones, self, lag) {
       const place = at(column + (width - 1) / 2, row + 0.2);
       const state = zone?.connected ? "ok" : "down";
       addWire(parent, place, zone?.connected ?? true);
-      if (zone) addBox(place, `zone ${zone.name}`, state, [h("p", icon(state), h("strong", zone.name)), h("small", zoneDetail(zone))]);
+      if (zone)
+        addBox(place, `zone ${zone.name}`, state, [
+          h("p", icon(state), h("strong", zone.name)),
+          h("small", zoneDetail(zone)),
+        ]);
       else addBox(place, `more ${row} ${column}`, "", h("small", `and ${count(more, "more zone")}`));
       addZones(children, below(place), column, row + 1);
       column += width;
@@ -75,8 +85,16 @@ export function picture(members, zones, self, lag) {
   addZones(roots, { x: top.x, y: bottom + MARGIN }, (columns - breadth(roots)) / 2, memberRows);
 
   const [width, height] = [columns * STEP.x + 2 * MARGIN, bottom + 2 * MARGIN];
-  return h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Members and zones" },
-    h("div.picture", { style: `width: ${width}px; height: ${height}px` }, h("svg", { width, height, "aria-hidden": true }, frame, wires), boxes));
+  return h(
+    "div.scroll",
+    { tabindex: 0, role: "group", "aria-label": "Members and zones" },
+    h(
+      "div.picture",
+      { style: `width: ${width}px; height: ${height}px` },
+      h("svg", { width, height, "aria-hidden": true }, frame, wires),
+      boxes,
+    ),
+  );
 }
 
 /** @param {Zone} zone */
@@ -85,7 +103,10 @@ function zoneDetail({ connected, nodes, lag_seconds: lag }) {
   return lag ? `zone · cut off ${duration(lag)}` : "zone · never connected";
 }
 
-/** The zones as trees, whose roots are the children of the members' zone. @param {Zone[]} zones */
+/**
+ * The zones as trees, whose roots are the children of the members' zone.
+ * @param {Zone[]} zones
+ */
 function branches(zones) {
   const [byParent, names] = [Map.groupBy(zones, ({ parent }) => parent), new Set(zones.map(({ name }) => name))];
   const grow = (siblings = []) => [
@@ -95,7 +116,10 @@ function branches(zones) {
   return grow(zones.filter(({ parent }) => !names.has(parent)));
 }
 
-/** How many columns these trees take. @returns {number} */
+/**
+ * How many columns these trees take.
+ * @returns {number}
+ */
 function breadth(trees) {
   return trees.reduce((total, { children }) => total + Math.max(1, breadth(children)), 0);
 }

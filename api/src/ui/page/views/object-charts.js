@@ -11,13 +11,22 @@ import { live } from "../parts/live.js";
 /** @typedef {import("../api/checks.js").Check} Check */
 /** @typedef {import("../parts/chart.js").Point} Point */
 
-const RANGES = [["1h", 3600], ["6h", 21600], ["1d", 86400], ["1w", 604800]];
+const RANGES = [
+  ["1h", 3600],
+  ["6h", 21600],
+  ["1d", 86400],
+  ["1w", 604800],
+];
 const STEP_SECONDS = 300;
 const MIN_SPAN_SECONDS = 120;
 const MAX_CHARTS = 24;
 const MAX_SEEN = 720;
 
-/** @param {Check} first @param {AbortSignal} signal @param {EventTarget} updates */
+/**
+ * @param {Check} first
+ * @param {AbortSignal} signal
+ * @param {EventTarget} updates
+ */
 export function charts(first, signal, updates) {
   let [check, range, cursor] = [first, RANGES[2][1], undefined];
   /** The checks with a new result, oldest first. */
@@ -34,7 +43,9 @@ export function charts(first, signal, updates) {
   function draw({ vitals, refusal }) {
     const to = Math.max(now(), check.last_check);
     const series = check.perfdata.slice(0, MAX_CHARTS).map((latest) => {
-      const own = seen.flatMap(({ last_check: time, perfdata }) => perfdata.filter(({ label }) => label === latest.label).map(({ value }) => [time, value]));
+      const own = seen.flatMap(({ last_check: time, perfdata }) =>
+        perfdata.filter(({ label }) => label === latest.label).map(({ value }) => [time, value]),
+      );
       const earlier = (vitals.get(`${serviceName(check)}!${latest.label}`) ?? []).filter(([time]) => time < own[0][0]);
       const all = [...earlier, ...own];
       return { latest, points: all.filter(([time], index) => time >= to - range || index === all.length - 1) };
@@ -45,13 +56,21 @@ export function charts(first, signal, updates) {
       cursor = time;
       region.redraw();
     };
-    const choice = ([label, seconds]) => h("button.chip", { type: "button", "aria-pressed": seconds === range, onclick: () => choose(seconds) }, label);
+    const choice = ([label, seconds]) =>
+      h("button.chip", { type: "button", "aria-pressed": seconds === range, onclick: () => choose(seconds) }, label);
     const left = check.perfdata.length - series.length;
-    return card("Performance", [
-      h("div.charts", series.map((own) => chart({ ...own, span, cursor, point }))),
-      left > 0 && h("p.note", `${count(left, "more value")} not shown.`),
-      refusal && h("p.note", `These are only the results since you opened this page. ${refusal}`),
-    ], h("div.chips", { role: "group", "aria-label": "Time range" }, RANGES.map(choice)));
+    return card(
+      "Performance",
+      [
+        h(
+          "div.charts",
+          series.map((own) => chart({ ...own, span, cursor, point })),
+        ),
+        left > 0 && h("p.note", `${count(left, "more value")} not shown.`),
+        refusal && h("p.note", `These are only the results since you opened this page. ${refusal}`),
+      ],
+      h("div.chips", { role: "group", "aria-label": "Time range" }, RANGES.map(choice)),
+    );
   }
 
   function choose(seconds) {
@@ -63,7 +82,11 @@ export function charts(first, signal, updates) {
   return region.element;
 }
 
-/** @param {Check} check @param {number} from @param {AbortSignal} signal */
+/**
+ * @param {Check} check
+ * @param {number} from
+ * @param {AbortSignal} signal
+ */
 async function readVitals(check, from, signal) {
   const [host, service] = [check.host, serviceName(check)].map(encodeURIComponent);
   const start = Math.floor(from / STEP_SECONDS) * STEP_SECONDS;

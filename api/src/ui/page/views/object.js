@@ -20,14 +20,36 @@ const REFRESH_SECONDS = 2;
 /** Each is built once. The status tab then hears of each newer check through `updates`. */
 const TABS = [
   { id: "", label: "Status", build: statusTab },
-  { id: "history", label: "History", build: historyOf(["state", "notification", "event_command"], "Changes of state and notifications are recorded here.") },
+  {
+    id: "history",
+    label: "History",
+    build: historyOf(
+      ["state", "notification", "event_command"],
+      "Changes of state and notifications are recorded here.",
+    ),
+  },
   { id: "config", label: "Configuration", build: configTab },
-  { id: "audit", label: "Audit trail", needs: "history/audit", build: historyOf(["audit"], "Nobody has changed it or acted on it.") },
+  {
+    id: "audit",
+    label: "Audit trail",
+    needs: "history/audit",
+    build: historyOf(["audit"], "Nobody has changed it or acted on it."),
+  },
 ];
 
-/** @param {"Host" | "Service"} type @param {Record<string, string>} query @param {AbortSignal} signal */
+/**
+ * @param {"Host" | "Service"} type
+ * @param {Record<string, string>} query
+ * @param {AbortSignal} signal
+ */
 export function objectView(type, { name = "", tab = "" }, signal) {
-  const missing = (advice) => empty("search", `No such ${type.toLowerCase()}`, advice, h("a", { href: link(`${type.toLowerCase()}s`) }, "Go to the list"));
+  const missing = (advice) =>
+    empty(
+      "search",
+      `No such ${type.toLowerCase()}`,
+      advice,
+      h("a", { href: link(`${type.toLowerCase()}s`) }, "Go to the list"),
+    );
   if (!name) return missing();
   const offered = TABS.filter(({ needs }) => !needs || may(needs));
   const chosen = offered.find(({ id }) => id === tab) ?? offered[0];
@@ -38,7 +60,13 @@ export function objectView(type, { name = "", tab = "" }, signal) {
     body.hidden = false;
     if (body.firstChild) updates.dispatchEvent(new CustomEvent("check", { detail: check }));
     else body.append(chosen.build(check, signal, updates));
-    return [head(check), tabs(offered.map(({ id, label }) => [label, objectLink(type, name, id)]), chosen.label)];
+    return [
+      head(check),
+      tabs(
+        offered.map(({ id, label }) => [label, objectLink(type, name, id)]),
+        chosen.label,
+      ),
+    ];
   }
 
   function drawError(error, retry) {
@@ -52,12 +80,22 @@ export function objectView(type, { name = "", tab = "" }, signal) {
 
 /** @param {Check} check */
 function head(check) {
-  const host = check.type === "Service" && h("span.quiet", " on ", h("a", { href: objectLink("Host", check.host) }, check.host));
-  const standing = h("span.standing", checkBadge(check), check.last_check && `for ${duration(now() - check.since)}`, marks(check));
+  const host =
+    check.type === "Service" && h("span.quiet", " on ", h("a", { href: objectLink("Host", check.host) }, check.host));
+  const standing = h(
+    "span.standing",
+    checkBadge(check),
+    check.last_check && `for ${duration(now() - check.since)}`,
+    marks(check),
+  );
   return heading([check.display_name, host], standing, actionButtons([check]));
 }
 
-/** @param {string[]} type @param {string} nothing */
+/**
+ * @param {string[]} type
+ * @param {string} nothing
+ */
 function historyOf(type, nothing) {
-  return (check, signal) => timeline({ type, host: check.host, service: serviceName(check) }, signal, { nothing, subject: check.name });
+  return (check, signal) =>
+    timeline({ type, host: check.host, service: serviceName(check) }, signal, { nothing, subject: check.name });
 }

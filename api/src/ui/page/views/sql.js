@@ -13,21 +13,57 @@ const POLL_MILLISECONDS = 300;
 const EXAMPLES = [
   ["Hosts", "SELECT HostName, IPAddress\nFROM Hosts\nORDER BY HostName"],
   ["Services by state", "SELECT State, count(*) AS Services\nFROM Services\nGROUP BY State"],
-  ["Most changes today", "SELECT HostName, ServiceName, count(*) AS Changes\nFROM StateHistory\nWHERE TimeStamp > TIMESTAMP_UNIX() - 86400\nGROUP BY 1, 2\nORDER BY Changes DESC"],
+  [
+    "Most changes today",
+    `SELECT HostName, ServiceName, count(*) AS Changes
+FROM StateHistory
+WHERE TimeStamp > TIMESTAMP_UNIX() - 86400
+GROUP BY 1, 2
+ORDER BY Changes DESC`,
+  ],
   ["Software", "SELECT SoftwareName, SoftwareVersion, count(*) AS Hosts\nFROM Software\nGROUP BY 1, 2"],
 ];
 const TABLES = [
-  "Hosts", "Services", "StateHistory", "Notifications", "Contexts", "Variables", "Software",
-  "FileChanges", "PromiseStatusLast", "PromiseDefinitions", "PromiseLogs", "BundleStatus", "PolicyStatus", "Benchmarks",
+  "Hosts",
+  "Services",
+  "StateHistory",
+  "Notifications",
+  "Contexts",
+  "Variables",
+  "Software",
+  "FileChanges",
+  "PromiseStatusLast",
+  "PromiseDefinitions",
+  "PromiseLogs",
+  "BundleStatus",
+  "PolicyStatus",
+  "Benchmarks",
 ];
 
-/** A link fills in the statement, and leaves running it to the user. @type {import("../main.js").View} */
+/**
+ * A link fills in the statement, and leaves running it to the user.
+ * @type {import("../main.js").View}
+ */
 export function sqlView({ query = EXAMPLES[0][1] }, signal) {
-  const editor = h("textarea.mono", {
-    name: "query", rows: 6, required: true, spellcheck: "false", autocapitalize: "none", "aria-label": "SQL statement", "aria-keyshortcuts": "/",
-    onkeydown: (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && form.requestSubmit(),
-  }, query);
-  const results = h("div.region", { "aria-live": "polite" }, h("section.card", empty("sql", "Ask about the whole estate", "Statements are SQLite's, and can only read.")));
+  const editor = h(
+    "textarea.mono",
+    {
+      name: "query",
+      rows: 6,
+      required: true,
+      spellcheck: "false",
+      autocapitalize: "none",
+      "aria-label": "SQL statement",
+      "aria-keyshortcuts": "/",
+      onkeydown: (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && form.requestSubmit(),
+    },
+    query,
+  );
+  const results = h(
+    "div.region",
+    { "aria-live": "polite" },
+    h("section.card", empty("sql", "Ask about the whole estate", "Statements are SQLite's, and can only read.")),
+  );
   let attempt;
 
   /** @param {{query: string, skip?: number, sortColumn?: string, sortDescending?: boolean}} request */
@@ -51,14 +87,27 @@ export function sqlView({ query = EXAMPLES[0][1] }, signal) {
   function answerCard(request, { header, rows, rowCount }, milliseconds) {
     const column = (name) => {
       const isSorted = name === request.sortColumn;
-      const onclick = () => run({ query: request.query, sortColumn: name, sortDescending: isSorted && !request.sortDescending });
-      return h("button.sort", { type: "button", title: `Sort by ${name}`, onclick }, name, isSorted && (request.sortDescending ? " ↓" : " ↑"));
+      const onclick = () =>
+        run({ query: request.query, sortColumn: name, sortDescending: isSorted && !request.sortDescending });
+      return h(
+        "button.sort",
+        { type: "button", title: `Sort by ${name}`, onclick },
+        name,
+        isSorted && (request.sortDescending ? " ↓" : " ↑"),
+      );
     };
     const cell = (value) => h("td", value === null ? h("i.quiet", "NULL") : String(value));
-    return card(`${count(rowCount, "row")}`,
-      [table(header.map(column), rows.map((row) => h("tr.data", row.map(cell)))),
-        pager({ offset: request.skip ?? 0, size: PAGE_SIZE, total: rowCount }, (skip) => run({ ...request, skip }))],
-      h("div.tools", h("small", `${Math.round(milliseconds)} ms`), downloadButton(request, signal)));
+    return card(
+      `${count(rowCount, "row")}`,
+      [
+        table(
+          header.map(column),
+          rows.map((row) => h("tr.data", row.map(cell))),
+        ),
+        pager({ offset: request.skip ?? 0, size: PAGE_SIZE, total: rowCount }, (skip) => run({ ...request, skip })),
+      ],
+      h("div.tools", h("small", `${Math.round(milliseconds)} ms`), downloadButton(request, signal)),
+    );
   }
 
   const pick = (statement) => () => {
@@ -69,23 +118,45 @@ export function sqlView({ query = EXAMPLES[0][1] }, signal) {
     event.preventDefault();
     run({ query: editor.value });
   };
-  const form = h("form.console", { onsubmit }, editor,
-    h("div.refine",
-      h("div.chips", EXAMPLES.map(([label, statement]) => h("button.chip", { type: "button", onclick: pick(statement) }, label))),
+  const form = h(
+    "form.console",
+    { onsubmit },
+    editor,
+    h(
+      "div.refine",
+      h(
+        "div.chips",
+        EXAMPLES.map(([label, statement]) => h("button.chip", { type: "button", onclick: pick(statement) }, label)),
+      ),
       h("small.extra", h("kbd", "Ctrl"), h("kbd", "Enter")),
-      button("play", "Run", { type: "submit", class: "primary" })));
+      button("play", "Run", { type: "submit", class: "primary" }),
+    ),
+  );
   return [
     heading("SQL"),
-    h("div.browser",
-      h("nav.card.files.extra", { "aria-label": "Tables" }, TABLES.map((name) => h("button", { type: "button", onclick: pick(`SELECT * FROM ${name}`) }, name))),
-      h("div.region", form, results)),
+    h(
+      "div.browser",
+      h(
+        "nav.card.files.extra",
+        { "aria-label": "Tables" },
+        TABLES.map((name) => h("button", { type: "button", onclick: pick(`SELECT * FROM ${name}`) }, name)),
+      ),
+      h("div.region", form, results),
+    ),
   ];
 }
 
 /** @param {import("../api/http.js").ApiError} error */
 function refusal(error) {
-  if (error.status === 401) return empty("lock", "This is not available to you", "SQL needs a user of the CFEngine API, whose roles say which hosts it sees.");
-  return error.status === 400 ? h("div", { role: "alert" }, empty("warning", "The statement did not run", error.message)) : failure(error);
+  if (error.status === 401)
+    return empty(
+      "lock",
+      "This is not available to you",
+      "SQL needs a user of the CFEngine API, whose roles say which hosts it sees.",
+    );
+  return error.status === 400
+    ? h("div", { role: "alert" }, empty("warning", "The statement did not run", error.message))
+    : failure(error);
 }
 
 /** The member makes the file, with all rows, and keeps formulas from running in a spreadsheet. */
@@ -97,7 +168,11 @@ function downloadButton({ query, sortColumn, sortDescending }, signal) {
       while (!JSON.parse(await readText("GET", job, { signal })).data[0].href) {
         await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS));
       }
-      const text = await readText("GET", `/api/static/${id}.csv`, { headers: { Accept: "text/csv" }, seconds: QUERY_SECONDS, signal });
+      const text = await readText("GET", `/api/static/${id}.csv`, {
+        headers: { Accept: "text/csv" },
+        seconds: QUERY_SECONDS,
+        signal,
+      });
       const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
       h("a", { href, download: "query.csv" }).click();
       URL.revokeObjectURL(href);

@@ -22,7 +22,8 @@ const session = (verb, body) => send("POST", `/api/${verb}.json`, { cookies: tru
 
 /** @param {Question} question */
 function form(question) {
-  const input = (name, props) => h("input.mono", { name, value: question[name], spellcheck: "false", autocapitalize: "none", ...props });
+  const input = (name, props) =>
+    h("input.mono", { name, value: question[name], spellcheck: "false", autocapitalize: "none", ...props });
   const second = input("value2", { disabled: question.op !== "bw" });
   const onsubmit = (event) => {
     event.preventDefault();
@@ -31,20 +32,39 @@ function form(question) {
     if (address === location.hash) dispatchEvent(new Event("hashchange"));
     else location.assign(address);
   };
-  return h("form.card.question", { onsubmit },
+  return h(
+    "form.card.question",
+    { onsubmit },
     field("Class or DN", input("target", { required: true, placeholder: "fvTenant or uni/tn-common" })),
     field("Property", input("property")),
-    field("Op", select({ name: "op", onchange: ({ target }) => { second.disabled = target.value !== "bw"; } }, OPERATORS, question.op)),
+    field(
+      "Op",
+      select(
+        {
+          name: "op",
+          onchange: ({ target }) => {
+            second.disabled = target.value !== "bw";
+          },
+        },
+        OPERATORS,
+        question.op,
+      ),
+    ),
     field("Val1", input("value")),
     field("Val2", second),
-    button("play", "Run query", { type: "submit", class: "primary" }));
+    button("play", "Run query", { type: "submit", class: "primary" }),
+  );
 }
 
-/** @param {Question} question @param {AbortSignal} signal */
+/**
+ * @param {Question} question
+ * @param {AbortSignal} signal
+ */
 async function answer(question, signal) {
   const { target, show, property } = question;
   // A filter names a class, which a DN does not tell.
-  const [found] = property && !isClass(target) ? JSON.parse(await get(requestUrl({ target }, "json"), signal)).imdata : [];
+  const [found] =
+    property && !isClass(target) ? JSON.parse(await get(requestUrl({ target }, "json"), signal)).imdata : [];
   const urlIn = (format) => requestUrl(question, format, Object.keys(found ?? {})[0]);
   const response = await get(urlIn("json"), signal);
   const { totalCount, imdata } = JSON.parse(response);
@@ -53,30 +73,63 @@ async function answer(question, signal) {
     const text = await get(urlIn("xml"), signal).catch((error) => error.message);
     details.querySelector("pre").textContent = text.replaceAll("><", ">\n<");
   };
-  const disclosure = (label, text, props = {}) => h("details", props, h("summary", label), h("pre", { tabindex: 0 }, text));
+  const disclosure = (label, text, props = {}) =>
+    h("details", props, h("summary", label), h("pre", { tabindex: 0 }, text));
   return [
-    h("header.heading", h("div", h("h1", RELATED.has(show) && `${RELATED.get(show)[0]} of `, trail(target)), h("p", count(page.total, "object")))),
-    h("div.exchange",
+    h(
+      "header.heading",
+      h(
+        "div",
+        h("h1", RELATED.has(show) && `${RELATED.get(show)[0]} of `, trail(target)),
+        h("p", count(page.total, "object")),
+      ),
+    ),
+    h(
+      "div.exchange",
       disclosure("URI of last query", location.origin + urlIn("json")),
       disclosure("Last response", indented(response)),
-      disclosure("XML of last query", "", { ontoggle: loadXml })),
-    imdata.length ? imdata.map(managedObject) : h("section.card", empty("search", "No objects", "Names are case-sensitive, and you see only what your security domains allow.")),
+      disclosure("XML of last query", "", { ontoggle: loadXml }),
+    ),
+    imdata.length
+      ? imdata.map(managedObject)
+      : h(
+          "section.card",
+          empty("search", "No objects", "Names are case-sensitive, and you see only what your security domains allow."),
+        ),
     pager(page, (offset) => location.assign(link("", { ...question, page: offset / PAGE_SIZE }))),
   ];
 }
 
-/** A DN, in which each part leads to its object. @param {string} dn */
+/**
+ * A DN, in which each part leads to its object.
+ * @param {string} dn
+ */
 function trail(dn) {
   const parent = parentOf(dn);
-  return [parent && [trail(parent), h("span.quiet", "/")], h("a", { href: queryLink(dn) }, dn.slice(parent ? parent.length + 1 : 0))];
+  return [
+    parent && [trail(parent), h("span.quiet", "/")],
+    h("a", { href: queryLink(dn) }, dn.slice(parent ? parent.length + 1 : 0)),
+  ];
 }
 
 function welcome() {
-  return h("section.card", empty("tree", "Browse the tree of managed objects", "Give a class or a DN, or start from one of these.",
-    STARTS.map((target) => h("a.tag.mono", { href: queryLink(target) }, target))));
+  return h(
+    "section.card",
+    empty(
+      "tree",
+      "Browse the tree of managed objects",
+      "Give a class or a DN, or start from one of these.",
+      STARTS.map((target) => h("a.tag.mono", { href: queryLink(target) }, target)),
+    ),
+  );
 }
 
-if (await session("aaaRefresh").then(() => false, () => true)) {
+if (
+  await session("aaaRefresh").then(
+    () => false,
+    () => true,
+  )
+) {
   await askForLogin(root, {
     title: "Log in to Visore",
     hint: ["Use ", h("code", "admin"), " or a user of the APIC API. One who can only read is enough."],
@@ -88,14 +141,19 @@ setInterval(() => session("aaaRefresh").catch(() => {}), REFRESH_SECONDS * 1000)
 
 const main = h("main", { tabindex: -1 });
 root.replaceChildren(
-  h("header.top",
+  h(
+    "header.top",
     h("a.brand", { href: "#/" }, h("img", { src: "/ui/icon.svg", alt: "", width: 24, height: 24 }), "Visore"),
-    h("div.tools",
+    h(
+      "div.tools",
       h("a.button.bare", { href: "/" }, "Monitoring"),
       iconButton("code", "API inspector", { onclick: addInspector(["-b", '"APIC-Cookie=$APIC_TOKEN"']) }),
       themeButton(),
-      iconButton("leave", "Log out", { onclick: () => session("aaaLogout").finally(() => location.reload()) }))),
-  main);
+      iconButton("leave", "Log out", { onclick: () => session("aaaLogout").finally(() => location.reload()) }),
+    ),
+  ),
+  main,
+);
 
 follow(async ({ query }, signal) => {
   const results = h("div.region", query.target ? h("div.loading") : welcome());
@@ -105,7 +163,12 @@ follow(async ({ query }, signal) => {
   try {
     if (query.target) patch(results, await answer(query, signal));
   } catch (error) {
-    const hasEnded = error.status === 403 && (await session("aaaRefresh").then(() => false, () => true));
+    const hasEnded =
+      error.status === 403 &&
+      (await session("aaaRefresh").then(
+        () => false,
+        () => true,
+      ));
     if (hasEnded) location.reload();
     else patch(results, h("section.card", failure(error)));
   }

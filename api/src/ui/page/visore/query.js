@@ -15,13 +15,27 @@ import { encode } from "../lib/route.js";
 
 export const PAGE_SIZE = 50;
 
-/** By their names in the API. @type {[string, string][]} */
+/**
+ * By their names in the API.
+ * @type {[string, string][]}
+ */
 export const OPERATORS = [
-  ["eq", "=="], ["ne", "!="], ["lt", "<"], ["gt", ">"], ["le", "≤"], ["ge", "≥"],
-  ["bw", "between"], ["wcard", "wildcard"], ["anybit", "anybit"], ["allbits", "allbits"],
+  ["eq", "=="],
+  ["ne", "!="],
+  ["lt", "<"],
+  ["gt", ">"],
+  ["le", "≤"],
+  ["ge", "≥"],
+  ["bw", "between"],
+  ["wcard", "wildcard"],
+  ["anybit", "anybit"],
+  ["allbits", "allbits"],
 ];
 
-/** Their labels and options. @type {Map<string, [string, Record<string, string>]>} */
+/**
+ * Their labels and options.
+ * @type {Map<string, [string, Record<string, string>]>}
+ */
 export const RELATED = new Map([
   ["children", ["Children", { "query-target": "children" }]],
   ["faults", ["Faults", { "query-target": "subtree", "target-subtree-class": "faultInst" }]],
@@ -29,7 +43,10 @@ export const RELATED = new Map([
   ["stats", ["Statistics", { "rsp-subtree-include": "stats,no-scoped" }]],
 ]);
 
-/** A class's name has its package in lower case and then a capital, and no DN's first part has. @param {string} target */
+/**
+ * A class's name has its package in lower case and then a capital, and no DN's first part has.
+ * @param {string} target
+ */
 export function isClass(target) {
   return /^[a-z][a-z0-9]*:?[A-Z]\w*$/.test(target);
 }
@@ -44,11 +61,19 @@ export function requestUrl({ target, show, property, op = "eq", value = "", valu
   const path = isClass(target) ? `class/${name}` : `mo/${encodeURIComponent(target).replaceAll("%2F", "/")}`;
   const values = (op === "bw" ? [value, value2] : [value]).map((own) => `"${own.replaceAll('"', '\\"')}"`);
   const filter = property && name && `${op}(${name}.${property},${values})`;
-  const options = { ...RELATED.get(show)?.[1], "query-target-filter": filter, "page-size": PAGE_SIZE, page: Number(page) || 0 };
+  const options = {
+    ...RELATED.get(show)?.[1],
+    "query-target-filter": filter,
+    "page-size": PAGE_SIZE,
+    page: Number(page) || 0,
+  };
   return `/api/node/${path}.${format}${encode(options)}`;
 }
 
-/** Empty at the top. A slash inside brackets is part of a name. @param {string} dn */
+/**
+ * Empty at the top. A slash inside brackets is part of a name.
+ * @param {string} dn
+ */
 export function parentOf(dn) {
   let depth = 0;
   for (let place = dn.length - 1; place > 0; place--) {
