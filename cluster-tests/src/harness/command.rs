@@ -39,6 +39,8 @@ pub fn clean_command() -> Result<Command> {
         command.env_remove(name);
     }
     command.env("TZ", "UTC").env("NO_COLOR", "1").env("QUORATE_LOGIN_FILE", "/dev/null/none");
+    // A node's reports on itself would be writes that no test has asked for.
+    command.env("QUORATE_COLLECT_INTERVAL", "0");
     Ok(command)
 }
 
