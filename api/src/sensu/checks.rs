@@ -47,7 +47,7 @@ async fn execute(request: Request) -> Result<Response, Failure> {
 async fn add_hooks(request: Request) -> Result<Response, Failure> {
     request.admit(&request.action(Verb::Update, CHECKS.plural, request.part(1))).await?;
     let hooks: HookList = sensu::from_json(request.json()?)?;
-    // This also bounds the number of lists.
+    // There are few valid types, so this bounds the work in the transaction.
     CheckConfig::validate_hooks(&hooks)?;
     let add = |check: &mut CheckConfig| {
         check.add_hooks(hooks);

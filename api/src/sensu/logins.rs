@@ -82,7 +82,9 @@ fn occasion(visit: &Visit) -> Occasion {
     let host = visit.headers().get(HOST).and_then(|host| host.to_str().ok());
     let host = host.or(visit.head().uri.authority().map(|authority| authority.as_str()));
     // A forwarded request has lost the name by which the client called.
-    let issuer = host.filter(|_| !visit.exchange.forwarded).map(|host| format!("https://{host}"));
+    let host = host.filter(|_| !visit.exchange.forwarded);
+    let scheme = if visit.exchange.client.is_plain() { "http" } else { "https" };
+    let issuer = host.map(|host| format!("{scheme}://{host}"));
     Occasion { now: now(), id: secret_bits(), issuer: issuer.unwrap_or_default() }
 }
 

@@ -10,6 +10,7 @@ mod resource;
 
 pub mod agent;
 pub mod api_keys;
+mod backends;
 mod calendar;
 pub mod catalogue;
 pub mod events;
@@ -23,6 +24,8 @@ mod refusal;
 pub mod secrets;
 pub mod selector;
 pub mod settings;
+#[cfg(test)]
+mod tests;
 pub mod users;
 pub mod validate;
 

@@ -70,7 +70,9 @@ struct Clause {
 enum Test {
     Equals,
     Contains,
+    /// `x in k` asks about the parts of `k`, if that is a key. Else it is as `x in [k]`.
     Among,
+    Listed,
 }
 
 #[derive(Debug, PartialEq)]
@@ -119,7 +121,7 @@ impl Clause {
         }
         let Some(value) = value_of(&self.left) else { return false };
         self.right.iter().any(|wanted| match self.test {
-            Test::Equals | Test::Among => value == wanted.as_str(),
+            Test::Equals | Test::Among | Test::Listed => value == wanted.as_str(),
             Test::Contains => value.contains(wanted.as_str()),
         })
     }
@@ -140,10 +142,10 @@ fn clause(source: Source, tokens: &mut Tokens) -> Result<Clause, SyntaxError> {
         "notin" => (Test::Among, true),
         _ => return Err(SyntaxError::Expected("'==', '!=', 'in', 'notin' or 'matches'")),
     };
-    let right = if test == Test::Among && take(tokens, "[") {
-        rest_of_list(tokens)?
+    let (test, right) = if test == Test::Among && take(tokens, "[") {
+        (Test::Listed, rest_of_list(tokens)?)
     } else {
-        vec![term(tokens)?]
+        (test, vec![term(tokens)?])
     };
     Ok(Clause { source, left, test, is_negated, right })
 }

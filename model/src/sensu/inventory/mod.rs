@@ -9,7 +9,7 @@ pub(crate) mod mirror;
 use std::sync::Arc;
 
 use super::events::{self, EventKey, EventState, KEEPALIVE};
-use super::{DEFAULT_NAMESPACE, Entity, Interface, Key, Refusal, Shelf};
+use super::{DEFAULT_NAMESPACE, Entity, Interface, Key, Refusal, Shelf, backends};
 use crate::hosts::{self, Host};
 use crate::monitor::CheckState;
 use crate::{Object, ObjectType, Str, Timestamp, Txn, World};
@@ -118,7 +118,7 @@ pub(crate) fn object_removed(txn: &mut Txn, old: &Object) {
 
 impl Shelf for Entity {
     fn find(world: &World, key: &Key, _: Timestamp) -> Option<Arc<Self>> {
-        entity(world, key)
+        backends::find(world, key).or_else(|| entity(world, key))
     }
 
     fn list_from(
@@ -126,10 +126,12 @@ impl Shelf for Entity {
         first: Key,
         _: Timestamp,
     ) -> Box<dyn Iterator<Item = Arc<Self>> + '_> {
-        Box::new(entities(world, &first))
+        let hosts = entities(world, &first);
+        Box::new(backends::among(world, first, hosts))
     }
 
     fn claim(world: &World, key: &Key) -> Result<(), Refusal> {
+        backends::refuse_changes(world, key)?;
         icinga_host(world, key).map_or(Ok(()), |host| Err(owned_by_icinga(host)))
     }
 
@@ -139,6 +141,7 @@ impl Shelf for Entity {
     }
 
     fn remove(txn: &mut Txn, key: &Key) -> Result<(), Refusal> {
+        backends::refuse_changes(txn, key)?;
         remove(txn, key)
     }
 }

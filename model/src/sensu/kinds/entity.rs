@@ -121,10 +121,8 @@ impl Entity {
                 }
             }
         };
-        if self.redact == old.redact {
-            restore(&mut self.metadata.labels, &old.metadata.labels);
-            restore(&mut self.metadata.annotations, &old.metadata.annotations);
-        }
+        restore(&mut self.metadata.labels, &old.metadata.labels);
+        restore(&mut self.metadata.annotations, &old.metadata.annotations);
     }
 }
 
