@@ -30,6 +30,7 @@ test: build ## Run the unit tests, the tests on real processes and a short chaos
 
 test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_icinga2apic.py -v
+	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_sensu.py -v
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_aciclient.py -v
 
 test-stock-config: build ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own

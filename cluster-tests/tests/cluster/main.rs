@@ -17,6 +17,7 @@ mod packages;
 mod peer_port;
 mod replication;
 mod reports;
+mod sensu_api;
 mod sensu_events;
 mod workers;
 mod zones;
