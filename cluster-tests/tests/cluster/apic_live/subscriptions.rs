@@ -65,7 +65,7 @@ async fn refresh(client: &Client, id: &str) -> Result<u16> {
 
 #[tokio::test]
 async fn a_socket_is_told_of_writes_through_other_members() -> Result<()> {
-    let cluster = Cluster::start(3).await?;
+    let mut cluster = Cluster::start(3).await?;
     let [first, second, third] = [0, 1, 2].map(|node| cluster.client(node));
     let session = Session::of_admin(&first).await?;
     let (asker, writer) = (session.on(&second), session.on(&third));
@@ -80,7 +80,20 @@ async fn a_socket_is_told_of_writes_through_other_members() -> Result<()> {
 
     asker.post("/api/aaaLogout.json", json!({})).await?.ok()?;
     assert_eq!(socket.text().await?, "The session has ended");
-    Ok(())
+    a_subscription_outlasts_the_leader(&mut cluster).await
+}
+
+async fn a_subscription_outlasts_the_leader(cluster: &mut Cluster) -> Result<()> {
+    let leader = cluster.leader().await?;
+    let (doomed, survivor) = (cluster.client(leader), cluster.client(cluster.others(leader)[0]));
+    let session = Session::of_admin(&doomed).await?;
+    let id = subscribe(&session.on(&doomed), "mo/uni/tn-green.json?").await?;
+    let mut socket = Socket::open(&survivor, &session.token).await?;
+    cluster.kill(leader);
+
+    let writer = session.on(&survivor);
+    eventually("a write", || write(&writer, "uni", r#"<fvTenant name="green"/>"#)).await?;
+    socket.expect(&[&id], "uni/tn-green", "created").await.map(drop)
 }
 
 async fn results_are_followed(socket: &mut Socket, asker: &Client, writer: &Client) -> Result<()> {
