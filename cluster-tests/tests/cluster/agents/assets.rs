@@ -58,6 +58,7 @@ async fn only_a_verified_archive_is_used_and_only_within_its_directory() -> Resu
         ("climbs", archive(EntryType::Regular, "../../../../escaped", "")?),
         ("links", archive(EntryType::Symlink, "bin", "../../..")?),
         ("pipe", archive(EntryType::Fifo, "pipe", "")?),
+        ("js", archive(EntryType::Regular, "lib/a.js", "isFine = () => !event.is_incident")?),
     ]);
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
@@ -84,7 +85,12 @@ async fn only_a_verified_archive_is_used_and_only_within_its_directory() -> Resu
         });
         put(&client, &format!("checks/{name}"), check).await?;
     }
-    let handler = json!({"type": "pipe", "command": "greet >>noted", "runtime_assets": ["good"]});
+    let filter = json!({"action": "deny", "expressions": ["!isFine()"], "runtime_assets": ["js"]});
+    put(&client, "filters/fine", filter).await?;
+    let handler = json!({
+        "type": "pipe", "command": "(cat; echo; greet) >>noted", "runtime_assets": ["good"],
+        "filters": ["fine"],
+    });
     put(&client, "handlers/note", handler).await?;
 
     let good = event(&client, "web1/good", "web1/assets/").await?;
@@ -99,7 +105,9 @@ async fn only_a_verified_archive_is_used_and_only_within_its_directory() -> Resu
     }
     assert!(!cluster.dir().join("escaped").exists());
     eventually("the member fetches it for its handler", || async {
-        ensure!(fs::read_to_string(cluster.dir().join("noted"))?.contains("n0/assets/"));
+        let noted = fs::read_to_string(cluster.dir().join("noted"))?;
+        ensure!(noted.contains("n0/assets/"));
+        assert!(!noted.contains("failing"), "the filter did not have its library");
         Ok(())
     })
     .await

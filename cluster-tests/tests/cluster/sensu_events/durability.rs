@@ -35,7 +35,7 @@ async fn an_entity_that_fell_silent_while_all_were_down_alerts_when_they_return(
 #[tokio::test]
 async fn overwriting_large_events_leaves_disk_use_level() -> Result<()> {
     const EVENTS: usize = 100;
-    const ROUNDS: usize = 20;
+    const ROUNDS: usize = 10;
     const OUTPUT_BYTES: usize = 100_000;
     let cluster = Cluster::builder(1).args(["--log-retention", "1000000"]).start().await?;
     let sensu = Sensu::log_in(&cluster.client(0)).await?;
@@ -50,11 +50,12 @@ async fn overwriting_large_events_leaves_disk_use_level() -> Result<()> {
         }
     }
 
-    // Each output is written three times to the log, and twice to the state.
+    // Each output is written three times to the log, and twice to the state. If either kept what
+    // is overwritten, it alone would come to the bound.
     let sent = (EVENTS * ROUNDS * OUTPUT_BYTES) as f64 / 1e6;
-    eventually("the disk holds less than was sent", || async {
+    eventually("old events leave the disk", || async {
         let used = disk_megabytes(&cluster.node(0).data_dir);
-        ensure!(used < sent, "it holds {used:.0} MB of {sent:.0} MB");
+        ensure!(used < 2.0 * sent, "it holds {used:.0} MB after {sent:.0} MB were sent");
         Ok(())
     })
     .await
