@@ -32,6 +32,7 @@ test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_icinga2apic.py -v
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_sensu.py -v
 	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_aciclient.py -v
+	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_cisco_aci.py -v
 
 test-stock-config: build ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own
 	@scripts/need python3 && scripts/need-peer icinga2 icinga2-bin icinga2-common
