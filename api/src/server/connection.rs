@@ -22,6 +22,7 @@ use tokio_rustls::server::TlsStream;
 
 use super::MAX_CONNECTIONS;
 use super::socket::Socket;
+use super::target::Mended;
 use crate::Failure;
 use crate::client::Link;
 use crate::front::Front;
@@ -112,8 +113,9 @@ impl Connection {
                 }
             });
         let builder = self.protocols();
-        let mut connection =
-            pin!(builder.serve_connection_with_upgrades(TokioIo::new(stream), service));
+        let mut connection = pin!(
+            builder.serve_connection_with_upgrades(TokioIo::new(Mended::new(stream)), service)
+        );
         let patience = if self.admitted { IDLE_TIMEOUT } else { HANDSHAKE_TIMEOUT };
         let idle = async {
             sleep(patience).await;

@@ -3,6 +3,7 @@
 mod connection;
 mod key_ring;
 mod socket;
+mod target;
 mod tls;
 
 use std::sync::Arc;

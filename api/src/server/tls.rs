@@ -37,7 +37,8 @@ pub(super) fn acceptor(
         .with_safe_default_protocol_versions()?
         .with_client_cert_verifier(clients)
         .with_cert_resolver(certificate);
-    config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into(), b"http/1.0".into()];
+    // HTTP/1.1 comes first, since only there can a raw quote in a query be mended.
+    config.alpn_protocols = vec![b"http/1.1".into(), b"h2".into(), b"http/1.0".into()];
     config.ticketer = Ticketer::new()?;
     Ok(Arc::new(config).into())
 }

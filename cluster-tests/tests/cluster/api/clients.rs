@@ -56,8 +56,8 @@ async fn requests_are_understood_however_clients_spell_them() -> Result<()> {
     let verbose = client.delete(&format!("{hosts}/absent?verbose=1")).await?.json()?;
     assert!(verbose["diagnostic_information"].to_string().contains("absent"), "{verbose}");
 
-    let http2 =
-        reqwest::Client::builder().tls_danger_accept_invalid_certs(true).no_proxy().build()?;
+    let http2 = reqwest::Client::builder().http2_prior_knowledge();
+    let http2 = http2.tls_danger_accept_invalid_certs(true).no_proxy().build()?;
     let request = http2.delete(format!("{}{hosts}/new?cascade=1", client.url()));
     let request =
         request.basic_auth("admin", Some(ADMIN_PASSWORD)).header("Accept", "application/json");
