@@ -7,6 +7,8 @@ import re
 import signal
 import ssl
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from email.message import Message
 from pathlib import Path
@@ -34,6 +36,17 @@ class Reply:
 
     def json(self) -> dict[str, Any]:
         return dict(json.loads(self.body))
+
+
+@contextmanager
+def paused(*pids: int) -> Iterator[None]:
+    try:
+        for pid in pids:
+            os.kill(pid, signal.SIGSTOP)
+        yield
+    finally:
+        for pid in pids:
+            os.kill(pid, signal.SIGCONT)
 
 
 class DevCluster:

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from browser import Browser, eventually
-from dev_cluster import PASSWORD, DevCluster, Member
+from dev_cluster import PASSWORD, DevCluster, Member, paused
 
 MARKUP = '<img src=x onerror="document.title=1"></script><b>bold</b>'
 ODD_HOST = 'odd <b>"host" & #1? +50%'
@@ -290,7 +290,7 @@ class Tools(PageTest):
         page.see("tbody tr:first-child", "shop-db2")
         page.click("button", "Download CSV")
         lines = eventually("the download", (folder / "query.csv").read_text).splitlines()
-        self.assertEqual(lines[1], '"shop-db2","\'=1+1"')
+        self.assertEqual(sorted(lines), ['"HostName","Formula"', '"shop-db1","\'=1+1"', '"shop-db2","\'=1+1"'])
         for offered in ["Services by state", "Most changes today", "Software"]:
             page.run("() => document.querySelector('[aria-live]').replaceChildren()")
             page.click(".chip", offered)
@@ -400,16 +400,11 @@ class WhenMembersFail(PageTest):
         report("failover", 2, "before the outage")
         go("#/services?search=failover")
         page.see("tr", "before the outage")
-        try:
-            for member in others(cluster.member.name):
-                os.kill(member.pid, signal.SIGSTOP)
+        with paused(*(member.pid for member in others(cluster.member.name))):
             page.see(".banner", "No quorum")
             page.open(cluster.member.url + "/#/service?name=failover!task-0")
             page.see(".banner", "No quorum")
             page.see("pre", "before the outage")
-        finally:
-            for member in others(cluster.member.name):
-                os.kill(member.pid, signal.SIGCONT)
         page.miss(".banner")
 
         leader = others(cluster.member.name)[0]
@@ -424,9 +419,11 @@ class WhenMembersFail(PageTest):
         confirm("Seen with one member less")
         page.see(".notes", "Seen with one member less")
 
-        os.kill(cluster.member.pid, signal.SIGKILL)
-        page.see(".banner", "does not answer")
-        page.see("pre", "after the kill")
+        # While `quorate dev` is paused, it starts nobody again.
+        with paused(cluster.process.pid):
+            os.kill(cluster.member.pid, signal.SIGKILL)
+            page.see(".banner", "does not answer")
+            page.see("pre", "after the kill")
         report("failover", 0, "all back")
         page.see("pre", "all back")
         page.miss(".banner")
