@@ -92,7 +92,7 @@ export function parseDuration(text) {
  */
 export function relative(time) {
   const ahead = time - now();
-  if (Math.abs(ahead) < 1) return "now";
+  if (Math.abs(ahead) < 1) return ahead > 0 ? "now" : "just now";
   return ahead > 0 ? `in ${duration(ahead)}` : `${duration(-ahead)} ago`;
 }
 

@@ -1,7 +1,7 @@
 // A line chart of one measure over time, with its thresholds.
 
 import { h } from "../lib/dom.js";
-import { clock, dateTime, measure } from "../lib/format.js";
+import { dateTime, measure } from "../lib/format.js";
 
 /** @typedef {[time: number, value: number]} Point */
 
@@ -10,6 +10,11 @@ const SIZE = 100;
 /** The line breaks where a pause is this many times the usual one. */
 const GAP_FACTOR = 3;
 const MIN_GAP_SECONDS = 900;
+/** The axis of a longer span names the days too. */
+const UNDATED_SECONDS = 12 * 3600;
+const TIME = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+const UNDATED = new Intl.DateTimeFormat(undefined, TIME);
+const DATED = new Intl.DateTimeFormat(undefined, { ...TIME, month: "short", day: "numeric" });
 
 /**
  * @param {object} chart
@@ -41,7 +46,7 @@ export function chart({ latest, points, span: [from, to], cursor, point }) {
     ["critical", latest.crit],
   ].filter(([, value]) => value !== null);
   const ticks = [high, (low + high) / 2, low];
-  const edge = (time) => (to - from > 86400 ? dateTime(time) : clock(time).replace(/.\d\d$/, ""));
+  const edge = (time) => (to - from > UNDATED_SECONDS ? DATED : UNDATED).format(time * 1000);
 
   const onpointermove = ({ currentTarget, clientX }) => {
     const box = currentTarget.getBoundingClientRect();

@@ -71,6 +71,7 @@ export function addInspector(login) {
     const onclick = () => {
       openId = isOpen ? undefined : entry.id;
       draw();
+      list.querySelector(".request:has(.details)")?.scrollIntoView({ block: "nearest" });
     };
     return h(
       "div.request",

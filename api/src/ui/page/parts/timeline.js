@@ -130,13 +130,15 @@ function changes(entry) {
   const text = (value) => (typeof value === "string" ? value : JSON.stringify(value));
   return h(
     "ul.changes",
-    entry.changes.map((change) =>
-      h(
-        "li",
-        h("span.quiet", `${change.path} `),
-        change.old !== null && [h("del", text(change.old)), " → "],
-        h("span", text(change.new)),
+    entry.changes
+      .filter((change) => change.path !== "author" || change.new !== entry.user)
+      .map((change) =>
+        h(
+          "li",
+          h("span.quiet", `${change.path} `),
+          change.old !== null && [h("del", text(change.old)), " → "],
+          h("span", text(change.new)),
+        ),
       ),
-    ),
   );
 }

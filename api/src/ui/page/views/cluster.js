@@ -26,8 +26,10 @@ function draw(status) {
   const { members, self, deliveries, satellite } = status;
   const zones = status.zones.toSorted((a, b) => a.connected - b.connected);
   const newest = Math.max(...members.map(({ revision }) => revision ?? 0));
-  const lag = ({ revision }) =>
-    revision === null ? "unknown" : revision === newest ? "up to date" : `${number(newest - revision)} behind`;
+  const lag = ({ revision }) => {
+    if (revision === null || connection.health !== "live") return "lag unknown";
+    return revision === newest ? "up to date" : `${number(newest - revision)} behind`;
+  };
   return [
     heading("Cluster", verdict(status)),
     status.alarms.map((alarm) => h("div.banner.critical", icon("critical"), h("p", alarm))),
@@ -106,7 +108,12 @@ function zoneRow(zone) {
     "tr",
     { key: zone.name },
     h("td", h("strong", zone.name)),
-    h("td", zone.connected ? badge("ok", { label: "Connected" }) : badge("down", { label: "Cut off", loud: true })),
+    h(
+      "td",
+      zone.connected
+        ? badge("ok", { label: "Connected" })
+        : badge("down", { label: zone.lag_seconds ? "Cut off" : "Never connected", loud: true }),
+    ),
     h("td", zone.parent),
     h("td", duration(zone.lag_seconds)),
     h("td", zone.nodes.map(node)),

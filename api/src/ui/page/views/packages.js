@@ -53,7 +53,7 @@ function packageCard({ name, stages }, limit) {
     h("a", { href: link("packages", { package: name }) }, `All ${number(stages.length)} stages`);
   return card(
     name,
-    stages.length ? table(columns, stages.slice(0, limit).map(row)) : h("p.note", "It has no stages."),
+    stages.length ? h("div.stages", table(columns, stages.slice(0, limit).map(row))) : h("p.note", "It has no stages."),
     more || (name === "_etc" && h("small", "The main configuration")),
   );
 }

@@ -106,7 +106,7 @@ export function sqlView({ query = EXAMPLES[0][1] }, signal) {
         ),
         pager({ offset: request.skip ?? 0, size: PAGE_SIZE, total: rowCount }, (skip) => run({ ...request, skip })),
       ],
-      h("div.tools", h("small", `${Math.round(milliseconds)} ms`), downloadButton(request, signal)),
+      h("div.tools", h("small", `${Math.round(milliseconds)} ms`), downloadButton(request.query, signal)),
     );
   }
 
@@ -159,10 +159,10 @@ function refusal(error) {
     : failure(error);
 }
 
-/** The member makes the file, with all rows, and keeps formulas from running in a spreadsheet. */
-function downloadButton({ query, sortColumn, sortDescending }, signal) {
+/** The member makes the file, with all rows in the statement's order, and keeps formulas from running in a spreadsheet. */
+function downloadButton(query, signal) {
   async function download() {
-    const [{ id }] = (await write("POST", "/api/query/async", { body: { query, sortColumn, sortDescending } })).data;
+    const [{ id }] = (await write("POST", "/api/query/async", { body: { query } })).data;
     const job = `/api/query/async/${id}`;
     try {
       while (!JSON.parse(await readText("GET", job, { signal })).data[0].href) {
