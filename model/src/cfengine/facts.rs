@@ -39,7 +39,7 @@ pub struct Software {
     pub architecture: Str,
 }
 
-/// A promise as the policy has it, with its variables unexpanded.
+/// A promise as the policy has it, or else as a run has expanded it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Promise {
     pub namespace: Str,

@@ -67,5 +67,20 @@ async fn an_agents_policy_and_runs_show_in_the_api_and_in_sql() -> Result<()> {
 
     run_agent(&work_dir).await?;
     ensure!(work_dir.join("called").exists());
-    play_on(&cluster, include_str!("after_a_run.http")).await
+    play_on(&cluster, include_str!("after_a_run.http")).await?;
+
+    let policy = work_dir.join("inputs/promises.cf");
+    fs::write(policy, r#"body common control { inputs => { @(found.by_a_function) }; }"#)?;
+    play_on(&cluster, FROM_THE_RUN_ALONE).await
 }
+
+/// As with the stock policy, `cf-promises` can now say nothing about it.
+const FROM_THE_RUN_ALONE: &str = r#"
+>~ POST /api/query
+{"query": "SELECT NameSpace, Promiser, Bundle, Promisee FROM PromiseDefinitions WHERE PromiseHandle = 'motd_exists' ORDER BY 4"}
+< 200
+{"data": [{"rows": [["default", "${dir}/cfengine/motd", "site", "audit"], ["default", "${dir}/cfengine/motd", "site", "ops"]]}]}
+> GET /api/promise/motd_exists
+< 200
+{"data": [{"type": "files", "comment": "Greets users"}]}
+"#;

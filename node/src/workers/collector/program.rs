@@ -20,13 +20,18 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
     command
 }
 
-/// Blocks. A program that fails has no output, and the log says why.
-pub fn output(command: &mut Command) -> String {
+/// Blocks until the program has ended.
+pub fn output(command: &mut Command) -> Result<String> {
     let outcome = Handle::current().block_on(async {
         timeout(PATIENCE, run(command)).await.with_context(|| format!("it ran for {PATIENCE:?}"))?
     });
-    outcome.unwrap_or_else(|error| {
-        tracing::warn!(command = ?command.as_std(), "could not collect facts: {error:#}");
+    outcome.with_context(|| command.as_std().get_program().display().to_string())
+}
+
+/// For a program whose failure leaves only a gap in the report.
+pub fn or_nothing(output: Result<String>) -> String {
+    output.unwrap_or_else(|error| {
+        tracing::warn!("could not collect some of this node's facts: {error:#}");
         String::new()
     })
 }

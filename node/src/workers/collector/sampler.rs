@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use quorate_model::cfengine::vitals::{self, Gathering, Orphans, Pending};
-use quorate_raft::Cluster;
+use quorate_raft::{Cluster, Position};
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
@@ -17,18 +17,21 @@ const PAUSE: Duration = Duration::from_millis(250);
 const BYTES_PER_TRANSACTION: usize = 256 << 10;
 
 pub(in crate::workers) async fn run(member: Arc<Member>) {
+    let cluster = &member.cluster;
     loop {
-        if member.cluster.is_leader()
-            && let Err(error) = lead(&member.cluster).await
+        // Results can come between an election and the next look.
+        let last_look = Position::end_of(cluster.epoch(), cluster.local().revision());
+        sleep(PAUSE).await;
+        if cluster.is_leader()
+            && let Err(error) = lead(cluster, last_look).await
         {
             tracing::debug!(%error, "could not store vitals");
         }
-        sleep(PAUSE).await;
     }
 }
 
-async fn lead(cluster: &Cluster) -> Result<()> {
-    let mut feed = cluster.subscribe(None)?;
+async fn lead(cluster: &Cluster, since: Position) -> Result<()> {
+    let mut feed = cluster.subscribe(Some(since)).or_else(|_| cluster.subscribe(None))?;
     let (world, mut swept) = (cluster.local(), vitals::step_of(now()));
     let mut pending = spawn_blocking(move || Pending::resume(&world, now())).await?;
     while cluster.is_leader() {

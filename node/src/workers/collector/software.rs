@@ -18,7 +18,8 @@ pub fn installed() -> Vec<Software> {
 
     let mut others = read_text("/lib/apk/db/installed");
     if packages.is_empty() && others.is_empty() && Path::new(RPM).exists() {
-        others = program::output(program::command(RPM).args(["-qa", "--queryformat", RPM_FORMAT]));
+        let listed = program::output(program::command(RPM).args(["-qa", "--qf", RPM_FORMAT]));
+        others = program::or_nothing(listed);
     }
     packages.extend(others.split("\n\n").filter_map(|stanza| package(stanza, ["P:", "V:", "A:"])));
     packages.sort_by(|a, b| a.name.cmp(&b.name));

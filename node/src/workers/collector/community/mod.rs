@@ -1,18 +1,20 @@
 //! Reads what CFEngine Community knows.
 //!
-//! `cf-promises` gives the policy, and the classes and variables that need no function called.
-//! Everything about runs comes from the files that they left. `cf-agent` is never started.
+//! `cf-promises` gives what of the policy needs no function called, since a function such as
+//! `execresult` runs commands. The rest comes from the files that runs have left. `cf-agent` is
+//! never started.
 
 mod logs;
 mod policy;
 mod tables;
 mod verbose;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fs::{self, File};
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use anyhow::Result;
 use quorate_model::cfengine::{NodeReport, Variable};
 use quorate_model::{Str, Timestamp};
 
@@ -20,6 +22,8 @@ use super::program;
 
 const USUAL_WORK_DIRS: [&str; 2] = ["/var/cfengine", "/var/lib/cfengine3"];
 const POLICY: &str = "inputs/promises.cf";
+const EMPTY_POLICY: &str = "bundle common quorate { }\n";
+const SHOW_TABLES: &[&str] = &["--show-classes", "--show-vars"];
 /// Of a longer file, the end is read.
 const MAX_OUTPUT_BYTES: u64 = 32 << 20;
 const MAX_LOG_BYTES: u64 = 256 << 10;
@@ -31,7 +35,7 @@ pub fn find_work_dir() -> Option<PathBuf> {
 
 pub fn read(work_dir: &Path, report: &mut NodeReport) {
     let (output, ended) = latest_output(work_dir).unwrap_or_default();
-    let declared = ask(work_dir, &["--show-classes", "--show-vars"]);
+    let (declared, json) = describe_policy(work_dir);
     let mut variables = BTreeMap::new();
     let mut keep = |found: Vec<Variable>| {
         let name = |it: &Variable| (it.namespace.clone(), it.bundle.clone(), it.name.clone());
@@ -48,24 +52,40 @@ pub fn read(work_dir: &Path, report: &mut NodeReport) {
     }
     report.variables = variables.into_values().flatten().collect();
 
-    report.promises = policy::parse(&ask(work_dir, &["--policy-output-format", "json-full"]));
-    (report.outcomes, report.bundles) = verbose::parse(&output, ended);
-    let defined = report.promises.iter().map(|it| (&it.handle, &it.bundle));
+    let run = verbose::parse(&output, ended);
+    (report.outcomes, report.bundles) = (run.outcomes, run.bundles);
+    report.promises = policy::parse(&json);
+    let known: HashSet<Str> = report.promises.iter().map(|it| it.handle.clone()).collect();
+    report.promises.extend(run.promises.into_iter().filter(|it| !known.contains(&it.handle)));
     let bundles: HashMap<&Str, &Str> =
-        defined.chain(report.outcomes.iter().map(|it| (&it.handle, &it.bundle))).collect();
+        report.promises.iter().map(|it| (&it.handle, &it.bundle)).collect();
     let log = |name| tail(&work_dir.join(name), MAX_LOG_BYTES).unwrap_or_default();
     report.file_changes = logs::file_changes(&log("state/file_changes.log"), &bundles);
     report.runs = logs::runs(&log("promise_summary.log"));
 }
 
-fn ask(work_dir: &Path, arguments: &[&str]) -> String {
+/// The tables of classes and variables, and the policy as JSON if it loads.
+fn describe_policy(work_dir: &Path) -> (String, String) {
     let policy = work_dir.join(POLICY);
     if !policy.exists() {
-        return String::new();
+        return Default::default();
     }
+    if let Ok(tables) = ask(work_dir, &policy, SHOW_TABLES) {
+        let json = ask(work_dir, &policy, &["--policy-output-format", "json-full"]);
+        return (tables, program::or_nothing(json));
+    }
+    // The stock policy needs functions to find its files. The host's own classes need no policy.
+    let ask_without_policy = || -> Result<String> {
+        let empty = tempfile::NamedTempFile::new()?;
+        fs::write(&empty, EMPTY_POLICY)?;
+        ask(work_dir, empty.path(), SHOW_TABLES)
+    };
+    (program::or_nothing(ask_without_policy()), String::new())
+}
+
+fn ask(work_dir: &Path, policy: &Path, arguments: &[&str]) -> Result<String> {
     let mut command = program::command(work_dir.join("bin/cf-promises"));
     command.env("CFENGINE_TEST_OVERRIDE_WORKDIR", work_dir);
-    // Functions such as execresult() would run the policy's commands.
     program::output(command.arg("--eval-functions=no").arg("--file").arg(policy).args(arguments))
 }
 

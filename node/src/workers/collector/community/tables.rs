@@ -45,7 +45,8 @@ fn variable(line: &str) -> Option<Vec<Variable>> {
     })?;
     let value = rest[..rest.rfind(SOURCE_TAG)?].rsplit_once(' ').map_or("", |it| it.0.trim());
     let is_noise = matches!(bundle, "const" | "mon" | "this")
-        || (bundle == "sys" && CLOCKS_AND_COUNTERS.contains(&name));
+        || (bundle == "sys"
+            && (CLOCKS_AND_COUNTERS.contains(&name) || name.starts_with("policy_entry")));
     if is_noise || value.len() > MAX_VALUE_BYTES || namespace.contains(' ') {
         return None;
     }
@@ -62,7 +63,7 @@ fn variable(line: &str) -> Option<Vec<Variable>> {
 }
 
 /// `{"a","b"}`.
-fn list(value: &str) -> Option<Vec<String>> {
+pub fn list(value: &str) -> Option<Vec<String>> {
     let items = value.strip_prefix('{')?.strip_suffix('}').filter(|items| !items.is_empty())?;
     serde_json::from_str(&format!("[{items}]")).ok()
 }

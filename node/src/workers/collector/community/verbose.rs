@@ -2,17 +2,65 @@
 
 use std::collections::BTreeMap;
 
-use quorate_model::cfengine::{BundleStatus, Outcome, PromiseStatus};
+use quorate_model::cfengine::{BundleStatus, Outcome, Promise, PromiseStatus};
 use quorate_model::{Str, Timestamp};
 
 const MAX_REPORT_CHARS: usize = 300;
 
+/// What one run says.
+pub struct Run {
+    /// Those that had an outcome, with their variables expanded.
+    pub promises: Vec<Promise>,
+    pub outcomes: Vec<Outcome>,
+    pub bundles: Vec<BundleStatus>,
+}
+
 /// A promise whose outcome has not come yet.
-#[derive(Default)]
 struct Open<'a> {
-    handle: &'a str,
-    bundle: &'a str,
+    promise: Promise,
     said: Vec<&'a str>,
+}
+
+impl Open<'_> {
+    /// From `HANDLE' of type "TYPE" (pass 1)`.
+    fn begin(heading: &str) -> Option<Self> {
+        let (handle, rest) = heading.split_once("' of type \"")?;
+        let (handle, kind) = (handle.into(), rest.split_once('"')?.0.into());
+        Some(Self { promise: Promise { handle, kind, ..Promise::default() }, said: Vec::new() })
+    }
+
+    fn learn(&mut self, message: &str) {
+        let Some((label, value)) = message.trim_start_matches("P:").split_once(": ") else {
+            return;
+        };
+        let (promise, value) = (&mut self.promise, value.trim());
+        match label.trim() {
+            "Promiser/affected object" => promise.promiser = value.trim_matches('\'').into(),
+            "Part of bundle" => promise.bundle = value.into(),
+            "Comment" => promise.comment = value.into(),
+            "Stack path" => {
+                let before =
+                    value.rsplit_once(&format!("/{}/", promise.bundle)).unwrap_or_default().0;
+                promise.namespace = before.rsplit('/').next().unwrap_or_default().into();
+            }
+            "Additional promise info" => promise.promisees = promisees(value).unwrap_or_default(),
+            _ => {}
+        }
+    }
+
+    fn close(self, status: PromiseStatus, at: Timestamp) -> (Promise, Outcome) {
+        let report: String = self.said.join("; ").chars().take(MAX_REPORT_CHARS).collect();
+        let (bundle, handle) = (self.promise.bundle.clone(), self.promise.handle.clone());
+        (self.promise, Outcome { bundle, handle, status, report: report.into(), at })
+    }
+}
+
+/// From `... promisee 'a' comment '...'`, or the same with a list.
+fn promisees(info: &str) -> Option<Vec<Str>> {
+    let info = info.split_once(" comment '").map_or(info, |(before, _)| before);
+    let text = info.split_once(" promisee ")?.1.trim();
+    let names = super::tables::list(text).unwrap_or_else(|| vec![text.trim_matches('\'').into()]);
+    Some(names.into_iter().map(Str::from).collect())
 }
 
 /// A verbose run ends with its totals.
@@ -21,8 +69,8 @@ pub fn is_finished(output: &str) -> bool {
 }
 
 /// A promise that is evaluated several times counts with its worst outcome.
-pub fn parse(output: &str, at: Timestamp) -> (Vec<Outcome>, Vec<BundleStatus>) {
-    let mut outcomes: BTreeMap<Str, Outcome> = BTreeMap::new();
+pub fn parse(output: &str, at: Timestamp) -> Run {
+    let mut closed: BTreeMap<Str, (Promise, Outcome)> = BTreeMap::new();
     let mut bundles = BTreeMap::new();
     // A promise stays open while the bundle that it calls runs.
     let (mut open, mut callers): (Option<Open>, Vec<Option<Open>>) = (None, Vec::new());
@@ -39,24 +87,24 @@ pub fn parse(output: &str, at: Timestamp) -> (Vec<Outcome>, Vec<BundleStatus>) {
             callers.push(open.take());
         } else if message.starts_with("B: END bundle") {
             open = callers.pop().flatten();
-        } else if let Some(rest) = message.strip_prefix("P: BEGIN promise '") {
-            open =
-                rest.split_once("' of type").map(|(handle, _)| Open { handle, ..Open::default() });
-        } else if let Some(bundle) = message.strip_prefix("P:    Part of bundle: ") {
-            open.iter_mut().for_each(|promise| promise.bundle = bundle.trim());
+        } else if let Some(heading) = message.strip_prefix("P: BEGIN promise '") {
+            open = Open::begin(heading);
         } else if let Some((bundle, compliance)) = compliance(message) {
             bundles.insert(bundle, BundleStatus { bundle: bundle.into(), compliance, at });
-        } else if let Some(status) = status(message)
-            && let Some(Open { handle, bundle, said }) = open.take()
-            && outcomes.get(handle).is_none_or(|earlier| earlier.status < status)
-        {
-            let report = said.join("; ").chars().take(MAX_REPORT_CHARS).collect::<String>().into();
-            let outcome =
-                Outcome { bundle: bundle.into(), handle: handle.into(), status, report, at };
-            outcomes.insert(outcome.handle.clone(), outcome);
+        } else if let Some(status) = status(message) {
+            if let Some(done) = open.take()
+                && closed
+                    .get(&done.promise.handle)
+                    .is_none_or(|(_, earlier)| earlier.status < status)
+            {
+                closed.insert(done.promise.handle.clone(), done.close(status, at));
+            }
+        } else if let Some(open) = &mut open {
+            open.learn(message);
         }
     }
-    (outcomes.into_values().collect(), bundles.into_values().collect())
+    let (promises, outcomes) = closed.into_values().unzip();
+    Run { promises, outcomes, bundles: bundles.into_values().collect() }
 }
 
 fn status(message: &str) -> Option<PromiseStatus> {
