@@ -99,6 +99,7 @@ pub fn forget_host(txn: &mut Txn, sight: &Sight, name: &Str) -> Result<(), Refus
     txn.delete::<Installation>(name);
     txn.delete::<Activity>(name);
     vitals::forget(txn, name);
+    super::audit(txn, "delete", format_args!("host/{name}"));
     Ok(())
 }
 

@@ -31,6 +31,11 @@ pub use sight::Sight;
 pub use usage::Usage;
 pub(crate) use users::REALM;
 
+/// Notes in the audit trail what a user has done, but not the values.
+fn audit(txn: &mut crate::Txn, action: &str, path: std::fmt::Arguments) {
+    crate::history::record_request(txn, action, &format!("cfengine/{path}"));
+}
+
 tables! {
     cfengine,
     140 => settings: Settings,

@@ -51,6 +51,7 @@ pub fn create(txn: &mut Txn, sight: &Sight, role: Role) -> Result<(), Refusal> {
     if role.id == ADMIN_ROLE || txn.get::<Role>(&role.id).is_some() {
         return Err(Refusal::Exists { kind: "role", id: role.id });
     }
+    super::audit(txn, "create", format_args!("role/{}", role.id));
     store(txn, role)
 }
 
@@ -61,6 +62,7 @@ pub fn update(
     edit: impl FnOnce(Role) -> Role,
 ) -> Result<(), Refusal> {
     let role = edit(changeable(txn, sight, id)?);
+    super::audit(txn, "modify", format_args!("role/{id}"));
     store(txn, role)
 }
 
@@ -68,6 +70,7 @@ pub fn update(
 pub fn delete(txn: &mut Txn, sight: &Sight, id: &Str) -> Result<(), Refusal> {
     changeable(txn, sight, id)?;
     txn.delete::<Role>(id);
+    super::audit(txn, "delete", format_args!("role/{id}"));
     let members = txn.table::<User>().iter().filter(|user| user.roles.contains(id));
     let members: Vec<User> = members.map(|user| User::clone(user)).collect();
     for mut user in members {

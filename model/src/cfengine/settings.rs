@@ -113,6 +113,7 @@ impl Settings {
     /// Stores them. A directory that is new must have accepted a bind first.
     pub fn store(self, txn: &mut Txn, sight: &Sight) -> Result<(), Refusal> {
         self.check(txn, sight)?;
+        super::audit(txn, "modify", format_args!("settings"));
         txn.put(self);
         Ok(())
     }

@@ -105,6 +105,7 @@ pub fn create(txn: &mut Txn, sight: &Sight, id: &Str, edit: Edit) -> Result<(), 
     accounts::may_claim(txn, sight.caller(), id, Face::Cfengine)?;
     accounts::release(txn, id);
     super::reports::forget_user(txn, id);
+    super::audit(txn, "create", format_args!("user/{id}"));
     store(txn, sight, User { id: id.clone(), ..User::default() }, edit)
 }
 
@@ -122,6 +123,7 @@ pub fn update(
     }
     let is_external = is_in_directory && directory_of(txn, id).is_some();
     let user = find(txn, id).or_else(|| is_external.then(|| User::external(id.clone())));
+    super::audit(txn, "modify", format_args!("user/{id}"));
     store(txn, sight, user.ok_or_else(|| missing(id))?, edit)
 }
 
@@ -132,6 +134,7 @@ pub fn delete(txn: &mut Txn, sight: &Sight, id: &Str) -> Result<(), Refusal> {
         return Err(Refusal::Forbidden("The user 'admin' is built in, and cannot be deleted."));
     }
     txn.delete::<User>(id).ok_or_else(|| missing(id))?;
+    super::audit(txn, "delete", format_args!("user/{id}"));
     super::reports::forget_user(txn, id);
     accounts::release(txn, id);
     Ok(())
