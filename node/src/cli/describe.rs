@@ -139,7 +139,8 @@ fn unless_denied<T>(listed: Result<Vec<T>>) -> Result<Vec<T>> {
 fn show_state(object: &Listed) {
     let (result, since) = (&object.attrs["last_check_result"], object.number("last_state_change"));
     let (state, age, since) = (painted(object.state()), time::age(since), time::local(since));
-    println!("{:LABEL_WIDTH$}{state} for {age}, since {since}", "State:");
+    let since = if result.is_null() { String::new() } else { format!(" for {age}, since {since}") };
+    println!("{:LABEL_WIDTH$}{state}{since}", "State:");
     field("Notes", &object.notes());
     field("Output", &plain(&result["output"]));
     field("Performance data", &plain(&result["performance_data"]));

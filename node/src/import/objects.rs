@@ -108,7 +108,8 @@ fn is_part_of_icinga(kind: ObjectType, object: &Listed, inventory: &Inventory) -
         ObjectType::Endpoint => {
             inventory.of(ObjectType::Zone).find(is_own_zone).is_some_and(lists_it)
         }
-        _ => is_built_in(kind.name()),
+        // What is compiled into it has no package.
+        _ => is_built_in(kind.name()) || object.text("package").is_empty(),
     }
 }
 
