@@ -57,6 +57,11 @@ impl Database {
         Ok(Self { connection, numbers: 0 })
     }
 
+    /// Runs one statement of our own.
+    pub fn define(&self, sql: &str) -> rusqlite::Result<()> {
+        self.connection.execute(sql, []).map(drop)
+    }
+
     pub fn add(&mut self, rows: Rows) -> rusqlite::Result<()> {
         let is_large = rows.count() > MAX_COPIED_ROWS.max(2 * rows.groups.len());
         if is_large && rows.shape.of_host > 0 { self.lend(rows) } else { self.copy(&rows) }
@@ -78,7 +83,7 @@ impl Database {
         Ok(())
     }
 
-    fn lend(&mut self, Rows { shape, width, groups, cells }: Rows) -> rusqlite::Result<()> {
+    fn lend(&mut self, Rows { shape, width, groups, cells, .. }: Rows) -> rusqlite::Result<()> {
         let name = shape.name;
         let (mut stored, mut shown) = (String::new(), Vec::new());
         for (place, (column, kind)) in shape.columns().enumerate() {
@@ -133,7 +138,8 @@ impl Database {
         self.collect(sql).map_err(|error| control.check().err().unwrap_or(error))
     }
 
-    fn confine(&mut self, control: Arc<Control>) -> rusqlite::Result<()> {
+    /// From here on only SELECT runs, and only for as long as `control` allows.
+    pub fn confine(&mut self, control: Arc<Control>) -> rusqlite::Result<()> {
         self.connection.execute_batch("COMMIT; PRAGMA query_only = ON;")?;
         self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
         for (limit, value) in [
@@ -151,7 +157,7 @@ impl Database {
         self.connection.progress_handler(STEPS_BETWEEN_LOOKS, Some(must_stop))
     }
 
-    fn collect(&self, sql: &str) -> Result<Answer, QueryError> {
+    pub fn collect(&self, sql: &str) -> Result<Answer, QueryError> {
         let mut statement = self.connection.prepare(sql)?;
         // VACUUM and REINDEX ask the authorizer nothing while they are prepared.
         if !statement.readonly() || statement.column_count() == 0 {

@@ -6,6 +6,7 @@
 mod answer;
 mod database;
 mod history;
+mod narrowing;
 mod rows;
 mod tables;
 
@@ -164,10 +165,12 @@ impl Run {
         if !tables.is_empty() {
             let hosts = self.sight.hosts(&self.world, now).filter(|host| self.asks_for(host));
             let mut source = Source { run: self, now, hosts: hosts.collect(), control, cells: 0 };
-            for (done, table) in tables.iter().enumerate() {
+            let shapes: Vec<_> = tables.iter().map(|table| &table.shape).collect();
+            let wanted = narrowing::wanted_names(&self.query.sql, &shapes, control);
+            for (done, (table, names)) in tables.iter().zip(wanted).enumerate() {
                 self.percent
                     .store((PERCENT_LOADED * (done + 1) / (tables.len() + 1)) as u8, Relaxed);
-                let mut rows = Rows::new(&table.shape);
+                let mut rows = Rows::new(&table.shape).narrowed(names);
                 table.fill(&source, &mut rows)?;
                 source.cells += rows.cells.len();
                 database.add(rows)?;

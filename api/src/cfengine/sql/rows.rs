@@ -136,6 +136,12 @@ impl Shape {
     pub fn columns(&self) -> impl Iterator<Item = (&'static str, &'static str)> + use<> {
         self.columns.split(',').filter_map(|column| column.trim().split_once(' '))
     }
+
+    /// The column that says what a row is about, and its place among the row's own.
+    pub fn name_column(&self) -> Option<(usize, &'static str)> {
+        let own = self.columns().skip(self.of_host).map(|(column, _)| column);
+        own.enumerate().find(|(_, column)| column.ends_with("Name"))
+    }
 }
 
 /// Rows, host by host.
@@ -145,6 +151,8 @@ pub(super) struct Rows {
     pub width: usize,
     pub groups: Vec<Group>,
     pub cells: Vec<Cell>,
+    /// A row is kept only if its cell at this place is one of these.
+    only: Option<(usize, Vec<Cell>)>,
 }
 
 /// The rows of one host.
@@ -158,7 +166,12 @@ pub(super) struct Group {
 impl Rows {
     pub fn new(shape: &'static Shape) -> Self {
         let width = shape.columns().count() - shape.of_host;
-        Self { shape, width, groups: Vec::new(), cells: Vec::new() }
+        Self { shape, width, groups: Vec::new(), cells: Vec::new(), only: None }
+    }
+
+    /// Takes only the rows that have one of `names` in the [`Shape::name_column`].
+    pub fn narrowed(self, names: Option<Vec<Cell>>) -> Self {
+        Self { only: self.shape.name_column().map(|(place, _)| place).zip(names), ..self }
     }
 
     /// The rows that follow are those of this host.
@@ -170,7 +183,9 @@ impl Rows {
 
     pub fn push<const N: usize>(&mut self, row: [Cell; N]) {
         debug_assert_eq!(N, self.width);
-        if let Some(group) = self.groups.last_mut() {
+        let is_wanted =
+            self.only.as_ref().is_none_or(|(place, names)| names.contains(&row[*place]));
+        if is_wanted && let Some(group) = self.groups.last_mut() {
             group.rows += 1;
             self.cells.extend(row);
         }

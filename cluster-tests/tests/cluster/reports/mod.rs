@@ -54,6 +54,7 @@ async fn a_runaway_query_is_stopped_while_writes_go_on() -> Result<()> {
     eventually("a write succeeds", write).await?;
     for (body, message) in [
         (json!({ "query": counting, "timeoutSeconds": 1 }), "stopped at its time limit of 1 s"),
+        // On a starved machine the time runs out before the rows do.
         (json!({ "query": format!("{ENDLESS} SELECT i FROM n") }), "The query was stopped at"),
     ] {
         eventually("the query is stopped", || async {
