@@ -59,6 +59,12 @@ RESOURCES: dict[str, dict[str, Any]] = {
 }
 
 
+def setUpModule() -> None:
+    # `requests` lets these outrank the authority that the client is given.
+    for variable in ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"):
+        os.environ.pop(variable, None)
+
+
 def connect(url_variable: str = "FOLLOWER_URL", **login: str) -> sensu_go.Client:
     login = login or {"username": "admin", "password": os.environ["QUORATE_PASSWORD"]}
     return sensu_go.Client(os.environ[url_variable], ca_path=os.environ["QUORATE_CA"], **login)
