@@ -47,21 +47,23 @@ NETWORKS_AND_USERS = [
     Case("bd_subnet", "fvSubnet", {**BD, "gateway": "10.1.0.1", "mask": 24}, {"scope": ["shared", "public"]}),
     Case("epg_monitoring_policy", "monEPGPol", {**NET, "monitoring_policy": "close"}, {}),
     Case("tag", "tagTag", {"dn": "uni/tn-net", "tag_type": "tag", "tag_key": "team"}, {"tag_value": "core"}),
-    Case("domain", "l3extDomP", {"domain": "wan", "domain_type": "l3dom"}, {}),
-    Case("aaa_domain", "aaaDomain", {"name": "lab"}, {}),
     Case("aaa_role", "aaaRole", {"name": "watcher"}, {"privileges": ["ops", "tenant-epg"]}),
     Case("aaa_user", "aaaUser", USER, {"expires": True, "expiration": "2099-12-12", "first_name": "Ada"}),
-    Case("aaa_user_domain", "aaaUserDomain", {**USER, "name": "lab"}, {}),
-    Case("aaa_user_role", "aaaUserRole", {**USER, "domain_name": "lab", "name": "watcher"}, {"privilege_type": "read"}),
+    Case("aaa_user_domain", "aaaUserDomain", {**USER, "name": "mgmt"}, {}),
+    Case(
+        "aaa_user_role", "aaaUserRole", {**USER, "domain_name": "mgmt", "name": "watcher"}, {"privilege_type": "read"}
+    ),
     Case("aaa_user_certificate", "aaaUserCert", {**USER, "name": "laptop"}, {"certificate": CERTIFICATE}),
     Case("aaa_ssh_auth", "aaaSshAuth", {**USER, "auth_name": "laptop"}, {"data": "ssh-ed25519 AAAA guest"}),
+    Case("aaa_certificate_authority", "pkiTP", {"name": "own"}, {"certificate_chain": CERTIFICATE}),
+    Case("aaa_key_ring", "pkiKeyRing", {"name": "spare"}, {"certificate_authority": "own"}),
 ]
 
 APP = {"tenant": "app"}
 EPG = {**APP, "ap": "shop", "epg": "web"}
 FILTER = {**APP, "filter": "tls"}
 SUBJECT = {**APP, "contract": "browse", "subject": "pages"}
-APPLICATIONS_AND_KEYS = [
+APPLICATIONS_AND_DOMAINS = [
     Case("tenant", "fvTenant", APP, {"owner_key": "mary", "owner_tag": "job:17"}),
     Case("ap", "fvAp", {**APP, "ap": "shop"}, {"monitoring_policy": "default"}),
     Case("epg", "fvAEPg", EPG, {"bd": "default", "priority": "level2", "useg": "yes", "match": "all"}),
@@ -79,19 +81,16 @@ APPLICATIONS_AND_KEYS = [
     ),
     Case("epg_to_contract_interface", "fvRsConsIf", {**EPG, "contract_interface": "partner"}, {}),
     Case("oob_contract", "vzOOBBrCP", {"contract": "console"}, {}),
-    Case("aaa_certificate_authority", "pkiTP", {"name": "own"}, {"certificate_chain": CERTIFICATE}),
-    Case("aaa_key_ring", "pkiKeyRing", {"name": "spare"}, {"certificate_authority": "own"}),
+    Case("domain", "l3extDomP", {"domain": "wan", "domain_type": "l3dom"}, {}),
+    Case("aaa_domain", "aaaDomain", {"name": "lab"}, {}),
 ]
 
 
 def task(name: str, module: str, login: Arguments, arguments: Arguments) -> playbook.Task:
     url = urlsplit(os.environ["FOLLOWER_URL"])
-    where = {"host": url.hostname, "port": url.port, "use_proxy": False, "timeout": 90}
-    return {
-        "name": name,
-        f"cisco.aci.aci_{module}": {**where, **login, **arguments},
-        "environment": {"SSL_CERT_FILE": os.environ["QUORATE_CA"]},
-    }
+    # To validate, Ansible would load all of the system's authorities for each request.
+    where = {"host": url.hostname, "port": url.port, "use_proxy": False, "validate_certs": False, "timeout": 90}
+    return {"name": name, f"cisco.aci.aci_{module}": {**where, **login, **arguments}}
 
 
 def live_through(cases: list[Case], login: Arguments) -> dict[str, Arguments]:
@@ -111,7 +110,7 @@ class CiscoAci(unittest.TestCase):
         signature = {"username": "robot", "private_key": KEY, "certificate_name": "ansible"}
         self.enrol_robot(password, signature)
 
-        halves = [(NETWORKS_AND_USERS, password), (APPLICATIONS_AND_KEYS, signature)]
+        halves = [(NETWORKS_AND_USERS, password), (APPLICATIONS_AND_DOMAINS, signature)]
         with ThreadPoolExecutor() as pool:
             runs = [(cases, pool.submit(live_through, cases, login)) for cases, login in halves]
         for cases, run in runs:
