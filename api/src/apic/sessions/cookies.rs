@@ -56,7 +56,11 @@ fn signed(visit: &Visit, world: &World, signature: &str) -> Option<Credential> {
         let message = [head.method.as_str().as_bytes(), target, &visit.body()[..]].concat();
         is_signed_by(pem, &message, &signature)
     };
-    // Some clients sign the target as they send it, and others before they escape it.
-    (covers(target.as_bytes()) || covers(&percent_decode_str(target).collect::<Vec<_>>()))
-        .then(|| Credential::Signature { certificate: dn, pem: pem.clone() })
+    // Some clients sign the target as they send it, and others before they escape it. The
+    // listener has escaped the quotes and angle brackets that were sent raw.
+    let unmended = || target.replace("%22", "\"").replace("%3C", "<").replace("%3E", ">");
+    let is_signed = covers(target.as_bytes())
+        || covers(unmended().as_bytes())
+        || covers(&percent_decode_str(target).collect::<Vec<_>>());
+    is_signed.then(|| Credential::Signature { certificate: dn, pem: pem.clone() })
 }
