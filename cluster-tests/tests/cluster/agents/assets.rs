@@ -37,7 +37,7 @@ async fn serve(listener: TcpListener, files: HashMap<&str, Vec<u8>>) -> Result<(
         let mut stream = BufReader::new(listener.accept().await?.0);
         let mut head = String::new();
         while stream.read_line(&mut head).await.is_ok_and(|length| length > 2) {}
-        let name = head.split([' ', '/']).nth(2).filter(|_| head.contains("x-asker: web1"));
+        let name = head.split([' ', '/']).nth(2).filter(|_| head.contains("x-asker: linux"));
         let (status, body) =
             name.and_then(|it| files.get(it)).map_or((404, &[][..]), |it| (200, it));
         let length = body.len();
@@ -70,13 +70,13 @@ async fn only_a_verified_archive_is_used_and_only_within_its_directory() -> Resu
             json!({
                 "url": format!("http://{address}/{path}"),
                 "sha512": hex::encode(digest(&SHA512, promised)),
-                "headers": {"X-Asker": "{{ .name }}"},
+                "headers": {"X-Asker": "{{ .system.os }}"},
                 "filters": [filter],
             })
         };
         let builds = [
             build("absent", "entity.system.os == 'windows'"),
-            build(name, "entity.name == 'web1'"),
+            build(name, "entity.system.os == 'linux'"),
         ];
         put(&client, &format!("assets/{name}"), json!({ "builds": builds })).await?;
         let check = json!({
