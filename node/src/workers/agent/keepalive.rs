@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use quorate_model::Str;
-use quorate_model::sensu::System;
 use quorate_model::sensu::agent::Keepalive;
+use quorate_model::sensu::{Interface, Network, System};
 use quorate_model::zones::Report;
 use tokio::time::sleep;
 
-use crate::workers::{Member, RETRY_PAUSE};
+use crate::workers::{Member, RETRY_PAUSE, collector};
 
 /// Sends one with each new way to the members, and then at its interval. None is spooled while
 /// there is no way, since it would say nothing of the time at which it arrives.
@@ -48,7 +48,12 @@ pub fn this_system() -> System {
         "x86" => "386",
         other => other,
     };
+    let main = collector::system::describe().ip.map(|address| Interface {
+        addresses: vec![address.to_string().into()],
+        ..Interface::default()
+    });
     System {
+        network: Network { interfaces: Vec::from_iter(main) },
         hostname: Str::from(hostname.to_string_lossy()),
         os: std::env::consts::OS.replace("macos", "darwin").into(),
         platform: platform.into(),

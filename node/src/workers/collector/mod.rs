@@ -6,7 +6,7 @@ mod gauges;
 mod program;
 pub mod sampler;
 mod software;
-mod system;
+pub mod system;
 
 use std::path::PathBuf;
 use std::sync::Arc;
