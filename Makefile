@@ -10,11 +10,12 @@ PYTHON_FILES = $(wildcard cluster-tests/clients/*.py)
 TEST_THREADS ?= 8
 CONFORMANCE ?= ../shared/conformance/run
 SUITES ?= objects permissions language config actions events checks introspection
+CLIENTS ?= icinga2apic sensu aciclient cisco_aci
 DURATION ?= 60
 # Polling makes many errors on purpose, and a backtrace for each is slow. Panics keep theirs.
 export RUST_LIB_BACKTRACE ?= 0
 
-.PHONY: help run test test-clients test-stock-config test-web chaos chaos-local conformance bench lint build packages
+.PHONY: help run test test-clients test-stock-config test-web chaos chaos-local conformance bench lint build packages peers tools
 .NOTPARALLEL:
 
 help:
@@ -23,19 +24,16 @@ help:
 run: build ## Start three members on this machine with the example site
 	$(BINARY) dev
 
-test: build ## Run the unit tests, the tests on real processes and a short chaos run
-	@scripts/need slapd cfengine3
-	@scripts/need-peer icinga2 icinga2-bin icinga2-common
+test: build peers ## Run the unit tests, the tests on real processes and a short chaos run
 	$(CARGO) test --workspace --locked --no-fail-fast -- --test-threads $(TEST_THREADS)
 
-test-clients: build $(VENV)/ready ## Drive a cluster with PyPI's icinga2apic
-	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_icinga2apic.py -v
-	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_sensu.py -v
-	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_aciclient.py -v
-	$(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_cisco_aci.py -v
+test-clients: build $(VENV)/ready ## Drive a cluster with the real clients of each API: CLIENTS='a b'
+	set -e; for client in $(CLIENTS); do \
+	  $(BUILD)/debug/with-cluster $(abspath $(VENV))/bin/python cluster-tests/clients/test_$$client.py -v; \
+	done
 
-test-stock-config: build ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own
-	@scripts/need python3 && scripts/need-peer icinga2 icinga2-bin icinga2-common
+test-stock-config: build peers ## Compile Debian's icinga2.conf, and compare the objects with Icinga's own
+	@scripts/need python3
 	QUORATE_BINARY=$(BINARY) python3 cluster-tests/clients/test_stock_config.py -v
 
 test-web: build $(VENV)/ready ## Drive the web page in headless Chromium
@@ -74,8 +72,17 @@ build: packages ## Build target/debug/quorate
 packages:
 	@scripts/need g++ libclang-dev monitoring-plugins-basic
 
+peers:
+	@scripts/need-peer icinga2 icinga2-bin icinga2-common
+	@scripts/need-peer slapd slapd
+	@scripts/need-peer cf-agent cfengine3
+
+# All that the targets above would install one by one.
+tools: peers $(VENV)/ready
+	@scripts/need chromium python3 shellcheck
+
 $(VENV)/ready: cluster-tests/clients/requirements.txt
 	@python3 -c 'import ensurepip' 2>/dev/null || scripts/need python3-venv
 	python3 -m venv --clear $(VENV)
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
+	$(VENV)/bin/pip install --quiet --no-compile --disable-pip-version-check -r $<
 	@touch $@
