@@ -19,6 +19,8 @@ from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 from browser import PATIENCE_SECONDS, eventually
 
 PASSWORD = "pässword of the web test"
+# The page never repeats a change, so a stall of the machine must not start an election under one.
+SETTINGS = {"QUORATE_ADMIN_PASSWORD": PASSWORD, "QUORATE_ELECTION_TIMEOUT": "10s"}
 
 
 @dataclass
@@ -58,7 +60,7 @@ class DevCluster:
             self.process = subprocess.Popen(
                 [binary, "dev", "--port", "0", "--peer-port", "0", "--data-dir", self.data],
                 stdout=output,
-                env={"PATH": os.environ["PATH"], "HOME": str(folder), "QUORATE_ADMIN_PASSWORD": PASSWORD},
+                env={"PATH": os.environ["PATH"], "HOME": str(folder), **SETTINGS},
             )
 
     def wait_until_ready(self) -> None:
