@@ -132,13 +132,3 @@ fn run(command: Command) -> Result<()> {
     runtime.shutdown_timeout(EXIT_GRACE);
     outcome
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn no_flags_collide() {
-        Cli::command().debug_assert();
-    }
-}

@@ -33,8 +33,10 @@ impl Moment {
 fn resolve(text: &str, now: &ZonedDateTime, start: &ZonedDateTime) -> Option<Timestamp> {
     let lower = text.to_lowercase();
     let zone = now.time_zone();
-    if lower == "now" {
-        return Some(now.timestamp());
+    match lower.as_str() {
+        "" => return None,
+        "now" => return Some(now.timestamp()),
+        _ => {}
     }
     if let Some(span) = lower.strip_prefix('+').or(lower.strip_prefix("in ")) {
         return start.timestamp().checked_add(parse_duration(span.trim()).ok()?).ok();
