@@ -73,9 +73,12 @@ pub fn delete(
     inventory::delete(txn, key, cascade)?;
     if before.count(ObjectType::ApiUser) != txn.count(ObjectType::ApiUser) {
         let rights = Rights::new(&before, caller, txn.now());
-        let mut gone =
-            before.objects(ObjectType::ApiUser).filter(|user| txn.object(&user.key).is_none());
-        gone.try_for_each(|user| check(&rights, Operation::Delete, user))?;
+        for user in before.objects(ObjectType::ApiUser) {
+            if txn.object(&user.key).is_none() {
+                check(&rights, Operation::Delete, user)?;
+                accounts::release(txn, user.name());
+            }
+        }
     }
     Ok(())
 }
