@@ -9,7 +9,7 @@ use quorate_model::Str;
 use quorate_model::cfengine::reports::jobs::{self, Download, Progress};
 use serde::{Deserialize, Serialize};
 
-use super::{QueryFields, Request, View, envelope};
+use super::{QueryFields, Request, View, check_fields, envelope};
 use crate::Failure;
 
 #[derive(Default, Serialize)]
@@ -32,6 +32,7 @@ pub(super) async fn submit(request: Request) -> Result<Response, Failure> {
     struct Wanted {
         output_type: Option<String>,
     }
+    check_fields(&request, &["outputType"])?;
     if request.json::<Wanted>()?.output_type.is_some_and(|kind| kind != "csv") {
         return Err(Failure::bad_request("'outputType' must be 'csv'."));
     }

@@ -3,6 +3,7 @@
 mod jobs;
 mod subscriptions;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::Router;
@@ -10,6 +11,7 @@ use axum::response::Response;
 use axum::routing::{get, post};
 use quorate_model::Str;
 use quorate_model::cfengine::reports::Query;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::sql::{Cell, Engine, QueryError, Run};
@@ -48,6 +50,26 @@ struct QueryFields {
     history_days: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     timeout_seconds: Option<u32>,
+}
+
+/// Refuses a field that is neither every query's nor one of `own`, since a misspelt filter would
+/// widen the answer. Serde cannot, as a body is read into several types.
+fn check_fields(request: &Request, own: &[&str]) -> Result<(), Failure> {
+    const SHARED: [&str; 6] = [
+        "query",
+        "hostContextInclude",
+        "hostContextExclude",
+        "historyDays",
+        "timeoutSeconds",
+        // Nothing is cached.
+        "disableCache",
+    ];
+    let given: BTreeMap<String, IgnoredAny> = request.json()?;
+    let mut names = given.keys().map(String::as_str);
+    match names.find(|name| !SHARED.contains(name) && !own.contains(name)) {
+        Some(name) => Err(Failure::bad_request(format!("This path takes no field '{name}'."))),
+        None => Ok(()),
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -110,6 +132,7 @@ struct Document<'a> {
 
 async fn query(request: Request) -> Result<Response, Failure> {
     let View { world, sight } = request.read().await?;
+    check_fields(&request, &["sortColumn", "sortDescending", "skip", "limit"])?;
     let query = Query::from(request.json::<QueryFields>()?);
     let Arrangement { sort_column, sort_descending, skip, limit } = request.json()?;
     query.check()?;

@@ -8,7 +8,7 @@ use quorate_model::cfengine::reports::subscriptions::{
 use quorate_model::{Str, World};
 use serde::{Deserialize, Serialize};
 
-use super::{QueryFields, Request, View, envelope};
+use super::{QueryFields, Request, View, check_fields, envelope};
 use crate::Failure;
 
 #[derive(Serialize, Deserialize)]
@@ -53,6 +53,9 @@ pub(super) async fn show(request: Request) -> Result<Response, Failure> {
 }
 
 pub(super) async fn store(request: Request) -> Result<StatusCode, Failure> {
+    // A client may send back the `id` and `error` that it has read.
+    let own = ["to", "schedule", "title", "description", "outputTypes", "id", "error"];
+    check_fields(&request, &own)?;
     let Document { to, query, schedule, title, description, output_types, .. } = request.json()?;
     let (key, query) = (key(&request)?, query.into());
     let formats = output_types.unwrap_or_else(|| vec![Format::Csv]);

@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use quorate_model::cfengine::reports::Query;
-use quorate_model::cfengine::{Host, Sight};
+use quorate_model::cfengine::{Host, Sight, canonify};
 use quorate_model::{Str, Timestamp, World};
 use quorate_storage::Store;
 use tokio::sync::Semaphore;
@@ -103,14 +103,17 @@ impl Engine {
         let turn = tokio::time::timeout(self.time_limit, Arc::clone(&self.turns).acquire_owned());
         let turn = turn.await.map_err(|_| QueryError::Busy(self.threads))?;
         let asked = run.query.timeout_seconds.map(|seconds| Duration::from_secs(seconds.into()));
-        let control =
-            Arc::new(Control::new(asked.map_or(self.time_limit, |it| it.min(self.time_limit))));
+        let time_limit = asked.map_or(self.time_limit, |it| it.min(self.time_limit));
+        let control = Arc::new(Control::new(time_limit));
         let _stop = control.cancelled.clone().drop_guard();
         let work = tokio::task::spawn_blocking(move || {
             let _turn = turn;
             run.answer(&control)
         });
-        work.await.map_err(|cause| QueryError::Broken(cause.to_string()))?
+        // SQLite cannot be stopped inside a function, such as `instr` on two long texts.
+        let ended = tokio::time::timeout(time_limit, work).await;
+        let ended = ended.map_err(|_| QueryError::TimedOut(time_limit))?;
+        ended.map_err(|cause| QueryError::Broken(cause.to_string()))?
     }
 }
 
@@ -186,7 +189,7 @@ impl Run {
             return true;
         }
         let contexts = host.contexts();
-        let has = |context: &Str| contexts.contains(context);
+        let has = |context: &Str| contexts.contains(&canonify(context.clone()));
         with_contexts.iter().all(has) && !without_contexts.iter().any(has)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::calendar::Calendar;
 use super::{Deadline, MAX_RUN_SECONDS, Query};
 use crate::cfengine::refusal::{check_id, check_text};
-use crate::cfengine::{ClassExpression, Refusal, Sight};
+use crate::cfengine::{ClassExpression, Refusal, Sight, audit};
 use crate::monitor::outbox::{self, Lane, Work};
 use crate::monitor::{Subject, set_deadline};
 use crate::{Record, Str, Timestamp, Txn, World, period};
@@ -60,6 +60,10 @@ impl SubscriptionKey {
 
     fn subject(&self) -> Subject {
         Subject::Report(Deadline::Schedule(self.clone()))
+    }
+
+    fn audit(&self, txn: &mut Txn, action: &str) {
+        audit(txn, action, format_args!("user/{}/subscription/query/{}", self.owner, self.id));
     }
 
     fn missing(&self) -> Refusal {
@@ -124,6 +128,7 @@ pub fn store(txn: &mut Txn, sight: &Sight, subscription: Subscription) -> Result
              {MAX_SUBSCRIPTIONS} in all, is reached."
         )));
     }
+    key.audit(txn, if old.is_some() { "modify" } else { "create" });
     if old.is_none_or(|old| old.schedule != subscription.schedule) {
         let (calendar, now) =
             (Calendar { expression: &expression, zone: period::time_zone() }, txn.now());
@@ -158,6 +163,7 @@ pub fn find(
 /// A mail that has not left yet goes too.
 pub fn delete(txn: &mut Txn, sight: &Sight, key: &SubscriptionKey) -> Result<(), Refusal> {
     find(txn, sight, key)?;
+    key.audit(txn, "delete");
     remove(txn, key);
     Ok(())
 }
