@@ -30,6 +30,10 @@ pub struct CollectorOptions {
     /// CFEngine's work directory [default: /var/cfengine or /var/lib/cfengine3]
     #[arg(long, env = "QUORATE_CFENGINE_WORKDIR", value_name = "DIR")]
     cfengine_workdir: Option<PathBuf>,
+
+    /// Do not store the performance data of checks as vitals. The leader's choice counts
+    #[arg(long, env = "QUORATE_NO_CHECK_VITALS")]
+    no_check_vitals: bool,
 }
 
 fn parse_interval(text: &str) -> anyhow::Result<Duration> {

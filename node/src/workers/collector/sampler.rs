@@ -17,20 +17,21 @@ const PAUSE: Duration = Duration::from_millis(250);
 const BYTES_PER_TRANSACTION: usize = 256 << 10;
 
 pub(in crate::workers) async fn run(member: Arc<Member>) {
-    let cluster = &member.cluster;
+    let (cluster, is_wanted) = (&member.cluster, !member.options.collector.no_check_vitals);
     loop {
         // Results can come between an election and the next look.
         let last_look = Position::end_of(cluster.epoch(), cluster.local().revision());
         sleep(PAUSE).await;
         if cluster.is_leader()
-            && let Err(error) = lead(cluster, last_look).await
+            && let Err(error) = lead(cluster, last_look, is_wanted).await
         {
             tracing::debug!(%error, "could not store vitals");
         }
     }
 }
 
-async fn lead(cluster: &Cluster, since: Position) -> Result<()> {
+/// The vitals of deleted hosts are swept even if no new ones are wanted.
+async fn lead(cluster: &Cluster, since: Position, is_wanted: bool) -> Result<()> {
     let mut feed = cluster.subscribe(Some(since)).or_else(|_| cluster.subscribe(None))?;
     let (world, mut swept) = (cluster.local(), vitals::step_of(now()));
     let mut pending = spawn_blocking(move || Pending::resume(&world, now())).await?;
@@ -38,7 +39,7 @@ async fn lead(cluster: &Cluster, since: Position) -> Result<()> {
         while let Some(events) = feed.try_next()? {
             events.events().iter().for_each(|event| pending.note(event));
         }
-        if let Some(gathering) = pending.take_complete(now()) {
+        if let Some(gathering) = pending.take_complete(now()).filter(|_| is_wanted) {
             store(cluster, gathering).await?;
         }
         if swept != vitals::step_of(now()) {
