@@ -12,7 +12,7 @@ use crate::sensu::events::{self, EventKey, EventState, HOST_CHECK, KEEPALIVE};
 use crate::sensu::{DEFAULT_NAMESPACE, Entity, Key, Labels};
 use crate::{Data, Object, ObjectType, Parent, Str, Timestamp, World, history};
 
-const REDACTED: Str = arcstr::literal!("REDACTED");
+pub(crate) const REDACTED: Str = arcstr::literal!("REDACTED");
 
 #[derive(Clone)]
 pub struct Host<'w> {

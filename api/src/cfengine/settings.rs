@@ -92,6 +92,10 @@ pub(super) async fn update(request: Request) -> Result<StatusCode, Failure> {
     let View { world, sight } = request.read_as_leader().await?;
     sight.require_admin()?;
     let document: Document = request.json()?;
+    // Even if it changes nothing, or the answer would tell a right guess from a wrong one.
+    if document.ldap_password.is_some() {
+        Directory::may_configure(&sight)?;
+    }
     let wanted = document.over(Settings::of(&world));
     wanted.check(&world, &sight)?;
     let checked = wanted.directory;

@@ -78,6 +78,11 @@ pub(super) fn all(world: &World, now: Timestamp) -> impl Iterator<Item = Host<'_
     names(world).map(move |(name, monitored)| Host::new(world, now, name, monitored))
 }
 
+/// Without making their keys, since the sequencer asks.
+pub(super) fn count(world: &World) -> usize {
+    names(world).count()
+}
+
 /// By its key, with or without `SHA=`, or else by its name.
 pub(super) fn find<'w>(world: &'w World, id: &str, now: Timestamp) -> Option<Host<'w>> {
     let mut key = [0; 32];

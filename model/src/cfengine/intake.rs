@@ -10,7 +10,8 @@ use super::facts::{Activity, Class, Installation, Presence};
 use super::vitals::{self, Sample};
 use super::{BundleStatus, FileChange, Outcome, PolicyRun, Promise, PromiseStatus};
 use super::{Software, Usage, Variable, canonify};
-use crate::{Str, Timestamp, Txn, codec};
+use crate::hosts::REDACTED;
+use crate::{Str, Timestamp, Txn, codec, history};
 
 const MAX_CLASSES: usize = 2000;
 const MAX_NAME_BYTES: usize = 255;
@@ -69,6 +70,7 @@ impl NodeReport {
         if before.as_ref().is_some_and(|before| before.last_report >= at) {
             return;
         }
+        self.hide_secrets();
         self.shorten();
         txn.put(Presence {
             host: host.clone(),
@@ -95,6 +97,12 @@ impl NodeReport {
         });
         vitals::record_own(txn, host, at, self.vitals);
         Usage::measure(txn);
+    }
+
+    /// By the same names as a host's custom variables. `sys` has only facts, such as `key_digest`.
+    fn hide_secrets(&mut self) {
+        let is_secret = |it: &&mut Variable| it.bundle != "sys" && history::is_secret(&it.name);
+        self.variables.iter_mut().filter(is_secret).for_each(|it| it.value = REDACTED);
     }
 }
 

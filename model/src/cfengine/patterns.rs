@@ -1,6 +1,6 @@
 //! Lists of regular expressions that select contexts and bundles by their whole names.
 
-use regex::{RegexBuilder, RegexSet, RegexSetBuilder};
+use regex::{Error, RegexBuilder, RegexSet, RegexSetBuilder};
 
 use super::Refusal;
 use crate::Str;
@@ -34,7 +34,11 @@ impl Patterns {
         let invalid = |error| Refusal::Invalid(format!("Invalid regular expression: {error}"));
         // On its own, `a)|(b` is an error. Between the anchors it would escape them.
         for pattern in patterns.iter().filter(|pattern| pattern.contains(')')) {
-            RegexBuilder::new(pattern).size_limit(MAX_COMPILED_BYTES).build().map_err(invalid)?;
+            // With no room it is only parsed: hundreds of large ones would take seconds to compile.
+            if let Err(error @ Error::Syntax(_)) = RegexBuilder::new(pattern).size_limit(0).build()
+            {
+                return Err(invalid(error));
+            }
         }
         if !patterns.is_empty() {
             let mut set = RegexSetBuilder::new(patterns.iter().map(|it| format!("^(?:{it})$")));

@@ -100,9 +100,8 @@ impl Settings {
     /// Whether the user of `sight` may put these in the place of those in `world`.
     pub fn check(&self, world: &World, sight: &Sight) -> Result<(), Refusal> {
         sight.require_admin()?;
-        // Whoever chooses the directory can log in under its names in every face.
-        if self.directory != Self::of(world).directory && !sight.is_built_in() {
-            return Err(Refusal::Forbidden("Only the built-in user 'admin' may configure LDAP."));
+        if self.directory != Self::of(world).directory {
+            Directory::may_configure(sight)?;
         }
         if self.blue_host_horizon == 0 {
             return Err(Refusal::Invalid("'blueHostHorizon' must be at least 1.".into()));
@@ -123,6 +122,12 @@ impl Directory {
     /// The directory that logins consult, if there is one.
     pub fn in_use(world: &World) -> Option<&Self> {
         Some(&Settings::of(world).directory).filter(|directory| directory.is_enabled)
+    }
+
+    /// Whoever chooses the directory can log in under its names in every face.
+    pub fn may_configure(sight: &Sight) -> Result<(), Refusal> {
+        let refusal = Refusal::Forbidden("Only the built-in user 'admin' may configure LDAP.");
+        if sight.is_built_in() { Ok(()) } else { Err(refusal) }
     }
 
     fn check(&self) -> Result<(), Refusal> {

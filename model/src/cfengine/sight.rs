@@ -74,10 +74,15 @@ impl Sight {
         if user == self.user() { Ok(()) } else { self.require_admin() }
     }
 
+    /// An empty name stands for a bundle that is not known, and so may be any excluded one.
     pub fn sees_bundle(&self, bundle: &str) -> bool {
-        self.limits.as_ref().is_none_or(|Limits { bundles, .. }| {
-            bundles.include.matches(bundle) && !bundles.exclude.matches(bundle)
-        })
+        self.limits.as_ref().is_none_or(
+            |Limits { bundles: Filter { include, exclude }, .. }| {
+                let is_excluded =
+                    if bundle.is_empty() { !exclude.is_empty() } else { exclude.matches(bundle) };
+                include.matches(bundle) && !is_excluded
+            },
+        )
     }
 
     fn sees(&self, host: &Host) -> bool {

@@ -79,7 +79,7 @@ fn class_expressions_bind_not_then_and_then_or() {
 #[test]
 fn a_pattern_matches_whole_names_and_cannot_escape_its_anchors() {
     let mut patterns = Patterns::default();
-    patterns.add_list("web|db, linux_.*,").unwrap();
+    patterns.add_list("web|db, linux_(.*),").unwrap();
     let matched = ["web", "db", "linux_6", "webmail", "a_db", ""].map(|it| patterns.matches(it));
     assert_eq!(matched, [true, true, true, false, false, false]);
     assert!(patterns.add_list("a)|(b").is_err());
@@ -128,4 +128,31 @@ fn a_long_report_loses_from_its_largest_list() {
     };
     assert!(report.shorten() && !report.shorten());
     assert_eq!((report.classes.len(), report.variables.len()), (1, 500));
+}
+
+#[test]
+fn a_variable_that_is_named_like_a_secret_is_not_stored() {
+    let variables = [("site", "db_Password"), ("site", "owner"), ("sys", "key_digest")];
+    let variables = variables.map(|(bundle, name)| Variable::text(bundle, name, "x")).to_vec();
+    let report = NodeReport { at: time(1), variables, ..NodeReport::default() };
+    let mut site = Site::default();
+    site.write(1, |txn| report.apply(txn, &"n1".into()));
+    let stored = site.host(1).unwrap().facts().variables;
+    let values: Vec<&str> = stored.iter().map(|it| it.value.as_str()).collect();
+    assert_eq!(values, ["REDACTED", "x", "x"]);
+}
+
+#[test]
+fn any_exclusion_hides_a_bundle_that_is_not_known() {
+    for (excluded, is_seen) in [("", true), ("private", false)] {
+        let (mut site, id) = (Site::default(), Str::from("ada"));
+        site.write(1, |txn| {
+            let (include_bundles, exclude_bundles) = (".*".into(), excluded.into());
+            let role = roles::Role { id: id.clone(), ..Default::default() };
+            txn.put(roles::Role { include_bundles, exclude_bundles, ..role });
+            txn.put(users::User { id: id.clone(), roles: vec![id.clone()], ..Default::default() });
+        });
+        let sight = Sight::of_user(&site.world, &id).unwrap();
+        assert_eq!((sight.sees_bundle("site"), sight.sees_bundle("")), (true, is_seen));
+    }
 }

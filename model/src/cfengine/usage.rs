@@ -39,7 +39,7 @@ impl Usage {
 
     /// The stored samples, and one taken now.
     pub fn of(world: &World, now: Timestamp) -> Self {
-        let new = Self::single(hosts::all(world, now).count(), now);
+        let new = Self::single(hosts::count(world), now);
         world.get::<Self>(&()).map_or(new, |old| Self {
             first_measured: old.first_measured,
             samples: old.samples + 1,
