@@ -56,6 +56,11 @@ impl Txn {
         (self.bytes > Self::MAX_BYTES).then_some(self.bytes)
     }
 
+    /// How much it has written so far.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
     pub fn now(&self) -> Timestamp {
         self.context.now
     }

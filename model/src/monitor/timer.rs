@@ -11,6 +11,9 @@ use crate::{ObjectKey, ObjectType, Record, Timestamp, Txn, World};
 
 /// Other writes wait while deadlines are handled, so many at once are taken in turns.
 pub const MAX_DEADLINES_PER_TRANSACTION: usize = 500;
+/// A turn also ends once it has written this much. One that grew too large to be replicated would
+/// be planned again and again, and hold up every later deadline.
+const MAX_BYTES_PER_TRANSACTION: usize = 8 << 20;
 
 /// What a deadline is for. The order of the variants is part of the stored format: add at the end.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -89,7 +92,8 @@ pub fn next_deadline(world: &World) -> Option<Timestamp> {
 /// Handles the deadlines that have come, oldest first and up to a bound. Returns how many.
 pub fn fire_due(txn: &mut Txn) -> usize {
     for fired in 0..MAX_DEADLINES_PER_TRANSACTION {
-        let next = Area::indexes(txn).deadlines.get_min();
+        let has_room = fired == 0 || txn.bytes() < MAX_BYTES_PER_TRANSACTION;
+        let next = Area::indexes(txn).deadlines.get_min().filter(|_| has_room);
         let Some((at, key)) = next.filter(|(at, _)| *at <= txn.now()).cloned() else {
             return fired;
         };

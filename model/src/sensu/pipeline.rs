@@ -17,6 +17,8 @@ use crate::{Str, Txn, World, history};
 
 /// One event goes to no more handlers than this.
 pub const MAX_JOBS_PER_EVENT: usize = 100;
+/// Each job holds the whole event, so a large one goes to no more than fill this.
+const MAX_BYTES_PER_EVENT: usize = 64 << 20;
 /// For how long after its event a handler that fails is tried again.
 pub const RETRY_SECONDS: f64 = 600.0;
 /// How many sets may lie one inside another.
@@ -103,11 +105,13 @@ pub(super) fn dispatch(txn: &mut Txn, event: Event) {
         add(&mut handler.filters.iter(), &handler.mutator, handler);
     }
 
-    if jobs.len() > MAX_JOBS_PER_EVENT {
-        let subject = format!("the handlers of {key} past the limit of {MAX_JOBS_PER_EVENT}");
-        history::record_request(txn, "abandon", &subject);
-    }
-    for job in jobs.into_iter().take(MAX_JOBS_PER_EVENT) {
+    let before = txn.bytes();
+    for (count, job) in jobs.into_iter().enumerate() {
+        if count == MAX_JOBS_PER_EVENT || txn.bytes() - before >= MAX_BYTES_PER_EVENT {
+            let limit = format!("{MAX_JOBS_PER_EVENT} handlers or {MAX_BYTES_PER_EVENT} bytes");
+            let subject = format!("the handlers of {key} past the limit of {limit}");
+            return history::record_request(txn, "abandon", &subject);
+        }
         let lane = Lane::Named(arcstr::format!("handler '{}' for {key}", job.handler));
         outbox::queue(txn, lane, Work::Handler(job));
     }
