@@ -88,8 +88,9 @@ async fn only_a_verified_archive_is_used_and_only_within_its_directory() -> Resu
     let filter = json!({"action": "deny", "expressions": ["!isFine()"], "runtime_assets": ["js"]});
     put(&client, "filters/fine", filter).await?;
     let handler = json!({
-        "type": "pipe", "command": "(cat; echo; greet) >>noted", "runtime_assets": ["good"],
-        "filters": ["fine"],
+        "type": "pipe", "runtime_assets": ["good"], "filters": ["fine"],
+        "command": "test \"${CPATH#*:}\" = /own && (cat; echo; greet) >>noted",
+        "env_vars": ["CPATH=/own"],
     });
     put(&client, "handlers/note", handler).await?;
 

@@ -63,12 +63,13 @@ pub async fn choose(
     Ok(chosen)
 }
 
-/// Fetches the assets of a handler, filter or mutator, and returns the variables that lead to them.
+/// Fetches the assets of a handler, filter or mutator, and adds to `env` what leads to them.
 pub async fn for_member(
     member: &Member,
     world: &World,
     namespace: &Str,
     names: &[Str],
+    env: Environment,
 ) -> Result<Environment, String> {
     let own = Entity {
         metadata: Key::new(namespace, &member.name).into(),
@@ -77,7 +78,7 @@ pub async fn for_member(
         ..Entity::default()
     };
     let builds = choose(world, namespace, names, &token_values(&own)).await?;
-    member.assets.provide(&builds, Vec::new()).await
+    member.assets.provide(&builds, env).await
 }
 
 /// A directory with a subdirectory for each checksum. One that exists is complete.

@@ -24,7 +24,7 @@ const MAX_RUNS_UNDER_WAY: usize = 20_000;
 
 /// The values of a check's secrets, or why it cannot have them.
 type Secrets = Result<Vec<(String, String)>, String>;
-/// A check, its agent, and the entity that it runs for.
+/// A check, its agent, and the entity that it runs for. Both are empty while entities are selected.
 type RunKey = (Key, Str, Str);
 
 /// A run does not start while the one before it is under way.
@@ -64,6 +64,12 @@ async fn run_round(member: Arc<Member>, round: &Round) {
     }
     let proxies = match &check.proxy_requests {
         Some(requests) => {
+            // Selections that take longer than the interval would pile up, each on a thread.
+            let key = (round.check.clone(), Str::new(), Str::new());
+            if !member.under_way.0.lock().insert(key.clone()) {
+                return;
+            }
+            let _selecting = Claim { member: Arc::clone(&member), key };
             Some(select(&world, &round.check.namespace, requests.entity_attributes.clone()).await)
         }
         None => None,

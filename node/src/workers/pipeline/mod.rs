@@ -153,19 +153,19 @@ impl Attempt<'_> {
         assets: &[Str],
     ) -> Result<Environment, String> {
         let assigned = assignments.iter().filter_map(|assignment| assignment.split_once('='));
-        let mut plain: Variables = assigned.map(|(name, it)| (name.into(), it.into())).collect();
-        plain.extend(self.assets(assets).await?);
+        let own: Variables = assigned.map(|(name, it)| (name.into(), it.into())).collect();
+        let mut plain = self.assets(assets, own).await?;
         plain.push((ID_VARIABLE.into(), self.delivery.id.to_string()));
         let secret = self.member.secrets.resolve(self.world, self.namespace(), secrets).await?;
         Ok(Environment { plain, secret })
     }
 
-    /// Fetches assets to this member, and returns the variables by which a command finds them.
-    async fn assets(&self, names: &[Str]) -> Result<Variables, String> {
+    /// Fetches assets to this member, and adds to `own` the variables by which a command finds them.
+    async fn assets(&self, names: &[Str], own: Variables) -> Result<Variables, String> {
         if names.is_empty() {
-            return Ok(Vec::new());
+            return Ok(own);
         }
-        assets::for_member(self.member, self.world, self.namespace(), names).await
+        assets::for_member(self.member, self.world, self.namespace(), names, own).await
     }
 
     /// Runs `work` in an engine that has the event, and the libraries of `assets`.
@@ -175,7 +175,7 @@ impl Attempt<'_> {
         work: impl FnOnce(&Engine) -> T + Send + 'static,
     ) -> Result<T, String> {
         static ENGINES: Semaphore = Semaphore::const_new(MAX_CONCURRENT_SCRIPTS);
-        let assets = self.assets(assets).await?;
+        let assets = self.assets(assets, Vec::new()).await?;
         let (world, event) = (Arc::clone(self.world), Arc::clone(&self.job.event));
         let turn = ENGINES.acquire().await.map_err(|error| error.to_string())?;
         let done = tokio::task::spawn_blocking(move || {

@@ -43,6 +43,7 @@ pub fn select(expressions: &[Str], name: &str, values: &[Value]) -> Vec<bool> {
         engine.allow(TIME_LIMIT);
         *verdict = is_set && expressions.iter().all(|it| engine.holds(it) == Ok(true));
         if engine.clock.was_exceeded.get() {
+            tracing::warn!(?expressions, "out of time, so no further entity is asked");
             break;
         }
     }
