@@ -157,7 +157,7 @@ impl Event {
         if entity.entity_class.is_empty() {
             entity.entity_class = Entity::PROXY;
         }
-        validate::name("entity_class", &entity.entity_class)?;
+        entity.validate_settings()?;
         if !has_host {
             validate::name("entity name", &key.entity)?;
         }
@@ -173,7 +173,11 @@ impl Event {
         if !has_service {
             validate::name("check name", &config.metadata.name)?;
         }
-        config.validate_settings()
+        // A proxy entity's name is that of the key, which is dealt with above.
+        let proxy = std::mem::take(&mut config.proxy_entity_name);
+        let checked = config.validate_settings();
+        config.proxy_entity_name = proxy;
+        checked
     }
 }
 

@@ -8,7 +8,7 @@ use super::{Check, Definition, Event, EventKey, EventState, KEEPALIVE, Metrics, 
 use super::{registration, silences, view, watch};
 use crate::monitor::CheckResult;
 use crate::sensu::inventory::{self, mirror};
-use crate::sensu::{DEFAULT_NAMESPACE, Key, Refusal, Silenced, namespace_exists, pipeline};
+use crate::sensu::{DEFAULT_NAMESPACE, Entity, Key, Refusal, Silenced, namespace_exists, pipeline};
 use crate::{Object, ObjectType, Timestamp, Txn, hosts};
 
 /// A stored run dated further ahead than this came from a wrong clock, and outranks no other.
@@ -29,6 +29,9 @@ pub fn accept_event(txn: &mut Txn, mut event: Event, source: Source) -> Result<(
     let has_host = hosts::find(txn, &key.namespace, &key.entity).is_some();
     let object = mirror::object_of(txn, &key).filter(|_| has_host).cloned();
     event.validate(has_host, object.is_some())?;
+    if !has_host && has_outlived_its_entity(&event, &key, source) {
+        return Ok(());
+    }
     if !has_host && !namespace_exists(txn, &key.namespace) {
         return Err(Refusal::NoNamespace(key.namespace));
     }
@@ -87,6 +90,16 @@ pub fn accept_event(txn: &mut Txn, mut event: Event, source: Source) -> Result<(
     watch::heard(txn, &definition.config, &mut state);
     commit(txn, &definition, state, metrics, object.as_deref());
     Ok(())
+}
+
+/// Whether a run was ordered for an entity that existed then. Its result must not bring that back,
+/// with redacted labels or under a name that Icinga's configuration may want again.
+fn has_outlived_its_entity(event: &Event, key: &EventKey, source: Source) -> bool {
+    let was_selected = event.check.as_ref().is_some_and(|it| it.config.proxy_requests.is_some());
+    let is_agent = |it: &Entity| it.entity_class == Entity::AGENT && it.metadata.name == key.entity;
+    source != Source::Client
+        && key.check != KEEPALIVE
+        && (was_selected || event.entity.as_ref().is_some_and(is_agent))
 }
 
 fn is_outdated(last: &EventState, source: Source, now: Timestamp) -> bool {

@@ -48,9 +48,8 @@ pub(super) fn admit(txn: &mut Txn, key: &EventKey, mut submitted: Entity, source
 fn adopted(proxy: &Entity, mut agent: Entity) -> Entity {
     agent.metadata.labels.extend(proxy.metadata.labels.clone());
     agent.metadata.annotations.extend(proxy.metadata.annotations.clone());
-    let further = proxy.subscriptions.iter().filter(|it| !agent.subscriptions.contains(it));
-    let further: Vec<Str> = further.cloned().collect();
-    agent.subscriptions.extend(further);
+    let own: foldhash::HashSet<Str> = agent.subscriptions.iter().cloned().collect();
+    agent.subscriptions.extend(proxy.subscriptions.iter().filter(|it| !own.contains(*it)).cloned());
     if agent.redact.is_empty() {
         agent.redact.clone_from(&proxy.redact);
     }

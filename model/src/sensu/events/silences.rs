@@ -10,7 +10,7 @@ use arcstr::literal;
 use super::{Definition, EventKey, KEEPALIVE};
 use crate::monitor::{self, Checkable, Subject};
 use crate::sensu::inventory::{self, mirror};
-use crate::sensu::{DEFAULT_NAMESPACE, Key, Refusal, Shelf, Silenced};
+use crate::sensu::{DEFAULT_NAMESPACE, Key, Refusal, Shelf, Silenced, validate};
 use crate::{Object, ObjectType, Str, Timestamp, Txn, World, hosts};
 
 const ANY: Str = literal!("*");
@@ -80,7 +80,10 @@ fn subscriptions_of(world: &World, key: &EventKey) -> Vec<Str> {
         return Vec::new();
     };
     let mut held = inventory::configuration_of(&host).subscriptions.clone();
-    held.retain(|it| !config.proxy_entity_name.is_empty() || config.subscriptions.contains(it));
+    if config.proxy_entity_name.is_empty() {
+        let of_check: foldhash::HashSet<&Str> = config.subscriptions.iter().collect();
+        held.retain(|it| of_check.contains(it));
+    }
     held
 }
 
@@ -140,6 +143,28 @@ fn release_notifications(txn: &mut Txn, silence: &Key) {
     }
 }
 
+/// A name that the inventory has already, such as `disk /`, need not follow Sensu's rules.
+fn validate_names(world: &World, silence: &Silenced) -> Result<(), Refusal> {
+    let namespace = &silence.metadata.namespace;
+    let is_shared = *namespace == DEFAULT_NAMESPACE;
+    let has_subscription = |name: &str| match name.strip_prefix("entity:") {
+        Some(entity) => hosts::find(world, namespace, &entity.into()).is_some(),
+        None => {
+            let (kinds, name) =
+                ([ObjectType::HostGroup, ObjectType::ServiceGroup], Str::from(name));
+            is_shared && kinds.into_iter().any(|kind| world.find(kind, &name).is_some())
+        }
+    };
+    if let Some(name) = silence.named_subscription().filter(|name| !has_subscription(name)) {
+        validate::qualified_name("subscription", name)?;
+    }
+    let Some(name) = silence.named_check() else { return Ok(()) };
+    validate::name("check", name).or_else(|refusal| {
+        let mut services = world.objects(ObjectType::Service);
+        if is_shared && services.any(|it| it.short_name == name) { Ok(()) } else { Err(refusal) }
+    })
+}
+
 impl Shelf for Silenced {
     fn find(world: &World, key: &Key, now: Timestamp) -> Option<Arc<Self>> {
         world.get::<Self>(key).filter(|silence| !silence.has_expired(now)).cloned()
@@ -155,6 +180,7 @@ impl Shelf for Silenced {
     }
 
     fn store(self, txn: &mut Txn) -> Result<(), Refusal> {
+        validate_names(txn, &self)?;
         put(txn, self);
         Ok(())
     }

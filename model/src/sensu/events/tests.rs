@@ -173,6 +173,52 @@ fn an_agents_repeated_or_older_report_changes_nothing() {
 }
 
 #[test]
+fn a_run_does_not_bring_back_an_entity_that_was_deleted_meanwhile() {
+    let mut backend = Backend::default();
+    let agent = json!({ "metadata": { "name": "e" }, "entity_class": "agent" });
+    let checks = [
+        json!({}),
+        json!({ "proxy_entity_name": "selected", "proxy_requests": {} }),
+        json!({ "proxy_entity_name": "named" }),
+    ];
+    for mut check in checks {
+        check["metadata"] = json!({ "name": "c" });
+        let (event, source) =
+            (event(agent.clone(), check), Source::Agent { started: backend.now() });
+        backend.write(|txn| accept_event(txn, event, source)).unwrap();
+    }
+    let names: Vec<Str> = crate::hosts::all(&backend.world).map(|host| host.name).collect();
+    assert_eq!(names, ["named"]);
+}
+
+#[test]
+fn large_events_fill_neither_one_turn_of_deadlines_nor_the_outbox_at_once() {
+    let mut backend = Backend::default();
+    let names: Vec<String> = (0..10).map(|number| format!("h{number}")).collect();
+    let large = json!({ "ttl": 30, "command": "x".repeat(8 << 20), "handlers": names });
+    for check in ["a", "b"] {
+        backend.send(result("e", check, large.clone()));
+    }
+    names.iter().for_each(|name| backend.add_handler(name));
+    backend.seconds = 30.0;
+    assert_eq!(backend.write(fire_due), 1);
+    assert_eq!(backend.world.table::<Delivery>().len(), 8);
+    assert_eq!(next_deadline(&backend.world), Some(backend.now()));
+}
+
+#[test]
+fn lists_that_are_compared_with_others_are_bounded() {
+    let names = |count: usize| vec!["name"; count];
+    let accept = |redact: usize, subscriptions: usize| {
+        let entity = json!({ "metadata": { "name": "e" }, "redact": names(redact) });
+        let check = json!({ "metadata": { "name": "c" }, "subscriptions": names(subscriptions) });
+        let event = event(entity, check);
+        Backend::default().write(|txn| accept_event(txn, event, Source::Client)).is_ok()
+    };
+    assert_eq!([accept(128, 1024), accept(129, 0), accept(0, 1025)], [true, false, false]);
+}
+
+#[test]
 fn a_silence_holds_from_its_beginning_until_it_expires() {
     let mut backend = Backend::default();
     backend.send(result("e", "c", json!({ "status": 2 })));

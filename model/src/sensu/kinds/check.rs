@@ -9,6 +9,7 @@ use crate::sensu::{Metadata, Ref, Refusal, Resource, Script, SecretRef, Shelf};
 use crate::{Str, Timestamp};
 
 const MAX_SUBDUES: usize = 64;
+const MAX_SUBSCRIPTIONS: usize = 1024;
 
 /// The names of hooks, by the status or severity after which they run.
 pub type HookList = BTreeMap<Str, Vec<Str>>;
@@ -139,6 +140,10 @@ impl CheckConfig {
             "low_flap_threshold must be less than high_flap_threshold",
         )?;
         require(!self.subscriptions.iter().any(|it| it.is_empty()), "a subscription is empty")?;
+        require(
+            self.subscriptions.len() <= MAX_SUBSCRIPTIONS,
+            format_args!("a check may have {MAX_SUBSCRIPTIONS} subscriptions"),
+        )?;
         // A token stands for a name that is known only when the check runs.
         if !self.proxy_entity_name.is_empty() && !self.proxy_entity_name.contains("{{") {
             validate::name("proxy_entity_name", &self.proxy_entity_name)?;

@@ -11,6 +11,8 @@ use crate::sensu::{
 use crate::{ObjectType, Str, Timestamp, World};
 
 const REDACTED: Str = arcstr::literal!("REDACTED");
+/// Each is compared with every label and annotation, whenever the entity is shown.
+const MAX_REDACT: usize = 128;
 /// The labels and annotations that are hidden where an entity names none.
 const DEFAULT_REDACT: [&str; 9] = [
     "password",
@@ -112,6 +114,15 @@ impl Entity {
         self.metadata.labels.get("sensu.io/managed_by").is_some_and(|by| by == "sensu-agent")
     }
 
+    /// The rules that hold in an event too: all but that of the name.
+    pub(in crate::sensu) fn validate_settings(&self) -> Result<(), Refusal> {
+        validate::name("entity_class", &self.entity_class)?;
+        validate::require(
+            self.redact.len() <= MAX_REDACT,
+            format_args!("redact may have {MAX_REDACT} names"),
+        )
+    }
+
     /// A client that writes back what it read must not destroy the values that it could not see.
     fn keep_hidden_values(&mut self, old: &Self) {
         let restore = |new: &mut Labels, held: &Labels| {
@@ -143,7 +154,7 @@ impl Resource for Entity {
 
     fn validate(&mut self) -> Result<(), Refusal> {
         validate::name("entity name", &self.metadata.name)?;
-        validate::name("entity_class", &self.entity_class)
+        self.validate_settings()
     }
 
     fn complete(&mut self, old: Option<&Self>, _: &Str, _: Timestamp) -> Result<(), Refusal> {

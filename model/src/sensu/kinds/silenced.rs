@@ -1,7 +1,7 @@
 //! Silences, each of which names a subscription, a check, or both.
 
 use crate::sensu::selector::flag;
-use crate::sensu::validate::{self, require};
+use crate::sensu::validate::require;
 use crate::sensu::{Metadata, Refusal, Resource};
 use crate::{Str, Timestamp};
 
@@ -47,11 +47,10 @@ fn named(part: &str) -> Option<&str> {
 resource!(Silenced);
 
 impl Resource for Silenced {
+    /// Which names it may hold depends on the inventory, and is checked when it is stored.
     fn validate(&mut self) -> Result<(), Refusal> {
         let (subscription, check) = (self.named_subscription(), self.named_check());
         require(subscription.or(check).is_some(), "a silence needs a subscription or a check")?;
-        subscription.iter().try_for_each(|it| validate::qualified_name("subscription", it))?;
-        check.iter().try_for_each(|it| validate::name("check", it))?;
         let name = [subscription.unwrap_or(ANY), check.unwrap_or(ANY)].join(":");
         self.metadata.name = name.into();
         Ok(())
