@@ -119,14 +119,14 @@ impl Request {
         action: Action,
         rule: impl FnOnce(&mut Txn, &Principal) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Failure> {
-        let has_api_key = self.has_api_key;
         // Boxed, so that the path to the sequencer is compiled once for each type of result.
-        let guarded: Box<dyn FnOnce(&mut Txn, &Caller) -> Result<T, Failure> + Send> =
-            Box::new(move |txn, caller| {
-                let principal = Principal { caller: caller.clone(), has_api_key };
-                principal.authorize(txn, &action)?;
-                Ok(rule(txn, &principal)?)
-            });
+        type Boxed<T> = Box<dyn FnOnce(&mut Txn, &Caller) -> Result<T, Failure> + Send>;
+        let has_api_key = self.has_api_key;
+        let guarded: Boxed<T> = Box::new(move |txn, caller| {
+            let principal = Principal { caller: caller.clone(), has_api_key };
+            principal.authorize(txn, &action)?;
+            Ok(rule(txn, &principal)?)
+        });
         self.call.write(guarded).await
     }
 

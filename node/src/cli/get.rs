@@ -68,7 +68,8 @@ impl GetArgs {
 
 /// The usual columns for a type.
 pub fn table(kind: ObjectType, objects: &[Listed]) -> Table {
-    let (heading, row): (&[&str], fn(&Listed) -> Vec<String>) = match kind {
+    type Row = fn(&Listed) -> Vec<String>;
+    let (heading, row): (&[&str], Row) = match kind {
         ObjectType::Host | ObjectType::Service => (&Listed::STATUS_HEADING, Listed::status),
         ObjectType::Downtime => (&["ON", "ID", "START", "END", "AUTHOR", "COMMENT"], |it| {
             let time = |name| time::local(it.number(name));

@@ -45,7 +45,7 @@ fn opened(
     control: &Arc<Control>,
 ) -> Result<Vec<(String, String)>, QueryError> {
     let mut database = Database::open(Timestamp::NEVER)?;
-    for shape @ Shape { name, columns, .. } in shapes.iter().copied() {
+    for shape @ Shape { name, columns, .. } in shapes {
         database.define(&format!("CREATE TABLE {name} ({columns})"))?;
         let Some((_, column)) = shape.name_column() else { continue };
         let all = shape.columns().map(|(column, _)| column).collect::<Vec<_>>().join(", ");
