@@ -98,7 +98,8 @@ impl<'a> Request<'a> {
                     let text = format!("The {name} '{value}' is not that of {dn}");
                     return Err(Error::invalid(format!("{text}, and no object can be renamed")));
                 }
-                Role::Transient if setting.1 == prop.default => {}
+                // That is how a secret reads, so posting it back must not erase it.
+                Role::Secret | Role::Transient if setting.1 == prop.default => {}
                 Role::Transient => transient.push((prop.name.clone(), setting.1)),
                 _ => settings.push(setting),
             }
