@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::options::Reach;
-use super::{Branch, Hit, Query, Reader, Target};
+use super::{Branch, Hit, Query, RECORD, Reader, Target};
 use crate::apic::tree::Mention;
 use crate::apic::{Class, Classes, Dn, Error, Mo, Tree};
 use crate::{Str, World};
@@ -48,7 +48,13 @@ impl<'a> Reader<'a> {
                 self.descend(start, &keep, &mut found)?;
             } else {
                 for class in &classes {
-                    self.scan(class, &start.mo.dn, &keep, &mut found)?;
+                    // A scan would read the whole history again for each start.
+                    if may_overlap && class.is_a(RECORD) {
+                        let records = self.logged(class, &start.mo.dn, true)?;
+                        found.extend(records.into_iter().filter(|it| keep(it.class, &it.mo)));
+                    } else {
+                        self.scan(class, &start.mo.dn, &keep, &mut found)?;
+                    }
                 }
             }
         }
