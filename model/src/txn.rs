@@ -186,7 +186,7 @@ impl Txn {
     /// The next World, and the change that leads to it. An empty change keeps the revision.
     pub fn finish(mut self) -> (World, Change) {
         if !self.change.is_empty() {
-            self.world.advance();
+            self.world.advance(&self.change);
         }
         (self.world, self.change)
     }

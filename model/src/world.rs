@@ -19,6 +19,10 @@ use crate::{
 pub struct World {
     revision: u64,
     digest: Digest,
+    /// The revision at which this member loaded it from disk.
+    loaded_at: u64,
+    /// How many entries the history has gained since then.
+    history_entries: u64,
     /// Tags 1 to 19.
     pub(crate) inventory: Arc<inventory::Area>,
     /// Tags 20 to 29.
@@ -53,7 +57,7 @@ pub(crate) type Loader = fn(&mut World, &[u8], Option<&[u8]>) -> Result<(), Deco
 impl World {
     /// An empty World, to be filled by [`World::load`] with the records stored at `revision`.
     pub fn at(revision: u64) -> Self {
-        Self { revision, ..Self::default() }
+        Self { revision, loaded_at: revision, ..Self::default() }
     }
 
     /// How many transactions have changed anything.
@@ -63,6 +67,13 @@ impl World {
 
     pub fn digest(&self) -> Digest {
         self.digest
+    }
+
+    /// How many entries the revisions after `earlier` have added to the history. That is not known
+    /// if a snapshot came between the two.
+    pub fn history_entries_since(&self, earlier: &Self) -> Option<u64> {
+        let added = self.history_entries.checked_sub(earlier.history_entries);
+        added.filter(|_| self.loaded_at == earlier.loaded_at)
     }
 
     pub fn table<T: Stored>(&self) -> &Table<T> {
@@ -84,13 +95,14 @@ impl World {
             self.write_stored(&write.key, write.value.as_deref())?;
         }
         if !change.is_empty() {
-            self.advance();
+            self.advance(change);
         }
         Ok(())
     }
 
-    pub(crate) fn advance(&mut self) {
+    pub(crate) fn advance(&mut self, change: &Change) {
         self.revision += 1;
+        self.history_entries += change.history.len() as u64;
     }
 
     fn write_stored(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<(), DecodeError> {

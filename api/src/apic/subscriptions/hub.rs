@@ -24,8 +24,9 @@ const PAUSE: Duration = Duration::from_millis(20);
 /// A member that cannot confirm for this long that it is up to date closes its sockets.
 const MAX_CUT_OFF: Duration = Duration::from_secs(30);
 const TICK: Duration = Duration::from_secs(5);
-/// The history is in the order of time, and a new leader's clock may be behind the old one's.
-const MAX_CLOCK_SKEW_SECONDS: f64 = 10.0;
+/// The history is in the order of time. After a leader whose clock was ahead, a round's entries
+/// lie behind older ones, and this many of those are passed over.
+const MAX_PASSED_OVER: usize = 2_000_000;
 
 pub(crate) struct Hub {
     pub(super) places: Arc<Semaphore>,
@@ -85,7 +86,7 @@ async fn run(
         let before = std::mem::replace(&mut seen, Arc::clone(&after));
         if let Some(interest) = Interest::of(&after).filter(|_| !Arc::ptr_eq(&before, &after)) {
             let reader = api.clone();
-            let work = move || collect(&reader, Changes::new(before, after, interest));
+            let work = move || collect(&reader, Changes::new(before, after, interest)?);
             let changes = api.0.workers.resume(work).await.map_err(|_| "an internal error")??;
             if !changes.is_empty() {
                 // Without a receiver the loop ends.
@@ -98,18 +99,22 @@ async fn run(
 }
 
 fn collect(api: &Api, mut changes: Changes) -> Result<Changes, String> {
-    let (revisions, now) = (changes.revisions(), now());
-    let horizon = now.plus_seconds(-MAX_CLOCK_SKEW_SECONDS);
-    let mut outcome = Ok(());
-    let history = &api.cluster().store().state;
-    let scan = history.history(.., Direction::NewestFirst, |position, bytes| {
-        if revisions.contains(&position.revision) {
-            let entry = Entry::decode(bytes).map_err(|cause| cause.to_string());
-            outcome = entry.and_then(|entry| changes.add(stamp(position), &entry));
-        }
-        let is_past = position.revision < *revisions.start() && position.at < horizon;
-        if is_past || outcome.is_err() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    });
-    scan.map_err(|cause| cause.to_string())?;
-    outcome.and_then(|()| changes.finish(now))
+    if changes.lacks_entries() {
+        let (revisions, mut passed_over, mut outcome) = (changes.revisions(), 0, Ok(()));
+        let history = &api.cluster().store().state;
+        let scan = history.history(.., Direction::NewestFirst, |position, bytes| {
+            if revisions.contains(&position.revision) {
+                let entry = Entry::decode(bytes).map_err(|cause| cause.to_string());
+                outcome = entry.and_then(|entry| changes.add(stamp(position), &entry));
+            } else {
+                passed_over += 1;
+            }
+            let goes_on =
+                changes.lacks_entries() && passed_over <= MAX_PASSED_OVER && outcome.is_ok();
+            if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        scan.map_err(|cause| cause.to_string())?;
+        outcome?;
+    }
+    changes.finish(now())
 }

@@ -104,9 +104,7 @@ impl Client {
                     }
                 }
                 _ = checks.tick() => {
-                    if Session::find(&self.api.cluster().local(), &self.session, now()).is_none() {
-                        return Err(farewell(close_code::NORMAL, "The session has ended"));
-                    }
+                    self.require_session()?;
                     if pinged.elapsed() > PING_INTERVAL {
                         pinged = Instant::now();
                         send(socket, Message::Ping(Default::default())).await?;
@@ -119,14 +117,21 @@ impl Client {
         }
     }
 
+    fn require_session(&self) -> Result<(), Farewell> {
+        match Session::find(&self.api.cluster().local(), &self.session, now()) {
+            Some(_) => Ok(()),
+            None => Err(Some((close_code::NORMAL, "The session has ended".to_owned()))),
+        }
+    }
+
     async fn frames(&mut self, changes: Arc<Changes>) -> Result<Vec<String>, Farewell> {
         if !changes.may_concern(&self.session) {
             return Ok(Vec::new());
         }
+        self.require_session()?;
         let (session, mut queries) = (self.session.clone(), std::mem::take(&mut self.queries));
         let work = move || {
-            let frames =
-                pushes(&changes, &session, &mut queries, now()).iter().map(encode).collect();
+            let frames = pushes(&changes, &session, &mut queries).iter().map(encode).collect();
             (frames, queries)
         };
         let done = self.api.0.workers.resume(work).await;

@@ -1,13 +1,14 @@
 //! What has changed from one World to a later one.
 //!
 //! Stored objects and log records come from the history, so each commit is reported by itself.
-//! Hosts and services are compared between the two Worlds.
+//! Hosts and services are compared between the two Worlds, by way of each state that the history
+//! has for them. The Worlds tell how many entries there must be, so no clock can hide one.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::checks::METRIC;
+use super::checks::{METRIC, Passed};
 use super::health::{self, HEALTH};
 use super::hosts::{self, Monitored};
 use super::journal::Logged;
@@ -55,6 +56,8 @@ impl Interest {
 pub(super) struct Change {
     /// The revision, and the place in it.
     pub position: (u64, u32),
+    /// By the leader's clock. It is `NEVER` for what only a comparison has found.
+    pub at: Timestamp,
     pub old: Option<Mo>,
     pub new: Option<Mo>,
 }
@@ -63,6 +66,10 @@ pub struct Changes {
     pub(super) before: Arc<World>,
     pub(super) after: Arc<World>,
     interest: Interest,
+    /// How many entries of the history are still to be added.
+    lacking: u64,
+    /// The states that hosts and services have been in.
+    states: BTreeMap<Names, Vec<Passed>>,
     pub(super) list: Vec<Change>,
 }
 
@@ -70,8 +77,13 @@ pub struct Changes {
 type Names = (Str, Str, Option<Str>);
 
 impl Changes {
-    pub fn new(before: Arc<World>, after: Arc<World>, interest: Interest) -> Self {
-        Self { before, after, interest, list: Vec::new() }
+    pub fn new(before: Arc<World>, after: Arc<World>, interest: Interest) -> Result<Self, String> {
+        let lacking = after.history_entries_since(&before).ok_or("a snapshot was installed")?;
+        Ok(Self { before, after, interest, lacking, states: BTreeMap::new(), list: Vec::new() })
+    }
+
+    pub fn lacks_entries(&self) -> bool {
+        self.lacking > 0
     }
 
     /// [`Changes::add`] needs the entries of these, in any order.
@@ -80,38 +92,70 @@ impl Changes {
     }
 
     pub fn add(&mut self, stamp: Stamp, entry: &Entry) -> Result<(), String> {
-        let position = (stamp.revision, stamp.ordinal);
+        self.lacking = self.lacking.saturating_sub(1);
         match entry {
             Entry::Apic(Logged::Edit(edited)) => {
-                self.push(position, edited.old.clone(), edited.new.clone())?;
+                self.push(stamp, edited.old.clone(), edited.new.clone())?;
             }
             Entry::Apic(Logged::Health { dn, old, new }) => {
                 let score =
                     |score| health::scored(Mo::new(HEALTH, dn.child("health")), score, score);
-                self.push(position, Some(score(*old)), Some(score(*new)))?;
+                self.push(stamp, Some(score(*old)), Some(score(*new)))?;
+            }
+            Entry::StateChange { key, previous, status, output } if self.interest.hosts => {
+                let (previous, status, output) = (*previous, *status, output.clone());
+                if let Some(names) = names_of(key) {
+                    let passed = Passed { stamp, previous, status, output };
+                    self.states.entry(names).or_default().push(passed);
+                }
             }
             _ => {}
         }
         if self.interest.records {
             for (class, _) in records::CLASSES {
-                self.push(position, None, records::of(&self.after, class, stamp, entry))?;
+                self.push(stamp, None, records::of(&self.after, class, stamp, entry))?;
             }
         }
         Ok(())
     }
 
     pub fn finish(mut self, now: Timestamp) -> Result<Self, String> {
-        self.list.sort_by_key(|change| change.position);
-        let touched = if self.interest.hosts { self.touched() } else { BTreeSet::new() };
-        let position = (self.after.revision(), u32::MAX);
-        for names in touched {
-            let mut gone = objects_of(&self.before, &names, now);
-            for (dn, new) in objects_of(&self.after, &names, now) {
-                self.push(position, gone.remove(&dn), Some(new))?;
-            }
-            gone.into_values().try_for_each(|old| self.push(position, Some(old), None))?;
+        if self.lacks_entries() {
+            return Err(format!("{} entries of the history were not found", self.lacking));
         }
+        let mut touched = if self.interest.hosts { self.touched() } else { BTreeSet::new() };
+        touched.extend(self.states.keys().cloned());
+        for names in touched {
+            self.compare(&names, now)?;
+        }
+        self.list.sort_by_key(|change| change.position);
         Ok(self)
+    }
+
+    /// Adds what has become of one host or service.
+    fn compare(&mut self, names: &Names, now: Timestamp) -> Result<(), String> {
+        let (before, after) = (Arc::clone(&self.before), Arc::clone(&self.after));
+        let last = objects_of(&after, names, None, now);
+        let mut states = self.states.remove(names).unwrap_or_default();
+        states.sort_by_key(|passed| (passed.stamp.revision, passed.stamp.ordinal));
+        // The later World shows the last state itself, unless the object is gone.
+        let is_gone = last.is_empty();
+        if !is_gone {
+            states.pop();
+        }
+        let world = if is_gone { &before } else { &after };
+        let between = states.iter().map(|it| (it.stamp, objects_of(world, names, Some(it), now)));
+        let end = Stamp { at: Timestamp::NEVER, revision: after.revision(), ordinal: u32::MAX };
+        let mut shown = objects_of(&before, names, None, now);
+        for (stamp, next) in between.chain([(end, last)]) {
+            for (dn, new) in &next {
+                self.push(stamp, shown.remove(dn), Some(new.clone()))?;
+            }
+            for old in std::mem::replace(&mut shown, next).into_values() {
+                self.push(stamp, Some(old), None)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -122,17 +166,13 @@ impl Changes {
         Subscription::of_session(&self.after, session).next().is_some()
     }
 
-    fn push(
-        &mut self,
-        position: (u64, u32),
-        old: Option<Mo>,
-        new: Option<Mo>,
-    ) -> Result<(), String> {
+    fn push(&mut self, stamp: Stamp, old: Option<Mo>, new: Option<Mo>) -> Result<(), String> {
         if self.list.len() == MAX_CHANGES {
             return Err(format!("more than {MAX_CHANGES} objects changed at once"));
         }
         if old != new {
-            self.list.push(Change { position, old, new });
+            let position = (stamp.revision, stamp.ordinal);
+            self.list.push(Change { position, at: stamp.at, old, new });
         }
         Ok(())
     }
@@ -159,10 +199,13 @@ impl Changes {
         for (old, new) in before.table::<CheckState>().changes(after.table()) {
             keys.extend(new.filter(|_| old.map(looks) != new.map(looks)).map(|it| it.key.clone()));
         }
-        let names = keys.iter().filter_map(hosts::names_of);
-        let names = names.map(|(host, own)| (DEFAULT_NAMESPACE, host.into(), own.map(Str::from)));
-        names.chain(touched_by_sensu(before, after)).collect()
+        keys.iter().filter_map(names_of).chain(touched_by_sensu(before, after)).collect()
     }
+}
+
+fn names_of(key: &ObjectKey) -> Option<Names> {
+    let (host, service) = hosts::names_of(key)?;
+    Some((DEFAULT_NAMESPACE, host.into(), service.map(Str::from)))
 }
 
 fn touched_by_sensu(before: &World, after: &World) -> Vec<Names> {
@@ -194,6 +237,7 @@ fn touched_by_sensu(before: &World, after: &World) -> Vec<Names> {
 fn objects_of(
     world: &World,
     (namespace, host, service): &Names,
+    passed: Option<&Passed>,
     now: Timestamp,
 ) -> BTreeMap<Str, Mo> {
     let Some(host) = crate::hosts::find(world, namespace, host) else { return BTreeMap::new() };
@@ -201,6 +245,7 @@ fn objects_of(
         Some(name) => host.service(name).map(|check| Monitored::service(world, &host, check)),
         None => Some(Monitored::host(world, &host)),
     };
+    let monitored = monitored.map(|it| it.as_of(passed));
     let objects = monitored.into_iter().flat_map(|it| it.objects(&|class| class != METRIC, now));
     objects.map(|mo| (mo.dn.text().clone(), mo)).collect()
 }

@@ -1,11 +1,12 @@
 //! What one check shows below its host or service: a fault, a health score and statistics.
 
 use super::health::{self, FAULT, HEALTH};
+use super::records::Stamp;
 use crate::apic::{Dn, Mo, time_text};
 use crate::exec::PerfdataValue;
 use crate::history::excerpt;
 use crate::hosts::Check;
-use crate::monitor::{CheckState, State};
+use crate::monitor::{CheckState, State, Status};
 use crate::{Data, ObjectType, Str, Timestamp, World};
 
 pub(super) const METRIC: &str = "monMetric";
@@ -89,25 +90,55 @@ impl Problem<'_> {
     }
 }
 
+/// A state that a check has been in, as the history has it.
+#[derive(Clone)]
+pub(super) struct Passed {
+    pub stamp: Stamp,
+    pub previous: Option<State>,
+    pub status: Status,
+    pub output: Str,
+}
+
 /// The check of the host or service at `dn`.
 pub(super) struct Checked<'a> {
     pub world: &'a World,
     pub dn: Dn,
     pub kind: ObjectType,
     pub check: Check<'a>,
+    /// Stands in for the World's state.
+    passed: Option<Passed>,
 }
 
-impl Checked<'_> {
+impl<'a> Checked<'a> {
+    pub fn new(world: &'a World, dn: Dn, kind: ObjectType, check: Check<'a>) -> Self {
+        Self { world, dn, kind, check, passed: None }
+    }
+
+    /// Shows that state from now on.
+    pub fn rewind(&mut self, passed: &Passed) {
+        let (check, state) = (&mut self.check, passed.status.state);
+        (check.state, check.is_problem) = (Some(state), state.is_problem(self.kind));
+        (check.output, check.last_check) = (passed.output.clone(), passed.stamp.at);
+        if passed.previous != Some(state) {
+            check.last_change = passed.stamp.at;
+        }
+        self.passed = Some(passed.clone());
+    }
+
     fn record(&self) -> Option<&CheckState> {
         Some(self.world.get::<CheckState>(&self.check.object?.key)?)
     }
 
     fn is_hard(&self) -> bool {
-        self.record().is_none_or(|record| record.status().hard)
+        let passed = self.passed.as_ref().map(|passed| passed.status);
+        passed.or_else(|| Some(self.record()?.status())).is_none_or(|status| status.hard)
     }
 
     /// The state that the present one has replaced, as far as that is known.
     fn earlier(&self, state: State) -> Option<State> {
+        if let Some(passed) = self.passed.as_ref().filter(|it| it.previous != Some(state)) {
+            return passed.previous;
+        }
         let seen = self.record()?.last_seen;
         let others = [State::Ok, State::Warning, State::Critical, State::Unknown].into_iter();
         others

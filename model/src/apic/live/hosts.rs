@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::checks::{Checked, METRIC};
+use super::checks::{Checked, METRIC, Passed};
 use super::health::{FAULT, HEALTH};
 use crate::apic::dn::is_balanced;
 use crate::apic::{Dn, Error, Mo, Posted};
@@ -66,12 +66,20 @@ pub(super) struct Monitored<'a, 'w> {
 impl<'a, 'w> Monitored<'a, 'w> {
     pub fn host(world: &'w World, host: &'a Host<'w>) -> Self {
         let dn = host_dn(&host.namespace, &host.name);
-        Self { host, checked: Checked { world, dn, kind: ObjectType::Host, check: host.check() } }
+        Self { host, checked: Checked::new(world, dn, ObjectType::Host, host.check()) }
     }
 
     pub fn service(world: &'w World, host: &'a Host<'w>, check: Check<'w>) -> Self {
         let dn = named(&host_dn(&host.namespace, &host.name), "svc", &check.name);
-        Self { host, checked: Checked { world, dn, kind: ObjectType::Service, check } }
+        Self { host, checked: Checked::new(world, dn, ObjectType::Service, check) }
+    }
+
+    /// As it was in an earlier state, if one is given.
+    pub fn as_of(mut self, passed: Option<&Passed>) -> Self {
+        if let Some(passed) = passed {
+            self.checked.rewind(passed);
+        }
+        self
     }
 
     fn is_host(&self) -> bool {

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::changes::{Change, Changes};
-use crate::Timestamp;
 use crate::access::Caller;
 use crate::apic::access::Rights;
-use crate::apic::sessions::{Session, SessionKey, Subscription};
+use crate::apic::sessions::{SessionKey, Subscription};
 use crate::apic::{Class, Classes, Mo, Node, Query};
 
 /// It moves with every result, as statistics do, so by itself it is no news.
@@ -29,37 +28,36 @@ enum Status {
 }
 
 /// In the order of the changes. `queries` keeps the subscriptions' parsed queries between calls.
+///
+/// The session must be good now. Its subscriptions are held against the time of each commit: a
+/// socket may be behind, and they may have been refreshed since.
 pub fn pushes(
     changes: &Changes,
     session: &SessionKey,
     queries: &mut BTreeMap<u64, Query>,
-    now: Timestamp,
 ) -> Vec<Push> {
     let (before, after) = (&*changes.before, &*changes.after);
-    if Session::find(after, session, now).is_none() {
-        return Vec::new();
-    }
     let (classes, mut parsed) = (Classes::of(after), std::mem::take(queries));
     let mut watching = Vec::new();
-    for subscription in Subscription::of_session(after, session).filter(|it| now < it.end) {
+    for subscription in Subscription::of_session(after, session) {
         let watch = &subscription.watch;
         let parse = || Query::parse(classes, watch.target.clone(), &watch.options).ok();
         if let Some(query) = parsed.remove(&subscription.id).or_else(parse) {
             queries.insert(subscription.id, query);
-            watching.push((subscription.id, watch.is_xml));
+            watching.push((subscription.id, subscription.end, watch.is_xml));
         }
     }
     let caller = Caller::named(after, &session.user);
     // A tenant takes its security domains with it, so its deletion is judged by the earlier rights.
     let (rights, earlier_rights) = (Rights::of(after, &caller), Rights::of(before, &caller));
     let mut pushes = Vec::new();
-    for Change { position: (revision, _), old, new } in &changes.list {
+    for Change { position: (revision, _), at, old, new } in &changes.list {
         let old = old.as_ref().filter(|old| rights.may_read(old) || earlier_rights.may_read(old));
         let (is_gone, new) = (new.is_none(), new.as_ref().filter(|new| rights.may_read(new)));
         let Some(mo) = new.or(old.filter(|_| is_gone)) else { continue };
         let Some(class) = classes.get(&mo.class) else { continue };
         let mut groups: BTreeMap<(Status, bool), Vec<u64>> = BTreeMap::new();
-        for &(id, is_xml) in watching.iter().filter(|(id, _)| id < revision) {
+        for &(id, _, is_xml) in watching.iter().filter(|(id, end, _)| id < revision && at < end) {
             let was_in = old.is_some_and(|old| {
                 queries[&id].covers(before, old) || queries[&id].covers(after, old)
             });
