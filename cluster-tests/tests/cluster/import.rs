@@ -166,5 +166,17 @@ async fn a_running_icinga_moves_in() -> Result<()> {
         Ok(sent)
     });
     assert_eq!(sent.await?.len(), 1);
+
+    // What has ended in Icinga by the last import does not live on: an acknowledgement, a password.
+    theirs.action("remove-acknowledgement", json!({ "service": "till!disk" })).await?;
+    theirs.create("apiusers/leaked", json!({ "password": "old", "permissions": ["*"] })).await?;
+    theirs.modify("apiusers/leaked", json!({ "password": "new" })).await?;
+    let last = import(&["--icinga-name", "peer"]).await?;
+    assert!(last.stdout.contains("Set it again.\n  ApiUser leaked"), "{last:?}");
+    assert!(ours.attrs("apiusers/leaked").await?.is_some());
+    assert!(ours.login("leaked", "old").get("/v1/status").await?.ok().is_err());
+    for (plural, attrs) in [("services", &state[..]), ("comments", &["text"])] {
+        assert_eq!(listing(&ours, plural, attrs).await?, listing(theirs, plural, attrs).await?);
+    }
     Ok(())
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::annotation::{self, annotated};
 use super::notification::Progress;
 use super::{Acknowledgement, Annotation, CheckResult, CheckState, Checkable, State, Status};
-use super::{comment, downtime, timer};
+use super::{acknowledgement, comment, downtime, timer};
 use crate::event::{Event, ObjectChange};
 use crate::{Data, Dict, Object, ObjectKey, ObjectType, Str, Timestamp, Txn, schema};
 
@@ -34,6 +34,12 @@ pub enum AdoptionError {
 pub fn adopt(txn: &mut Txn, listed: &Listed, attached: &[Listed]) -> Result<(), AdoptionError> {
     let owner = txn.object(&listed.key).filter(|object| object.kind().is_checkable()).cloned();
     let owner = owner.ok_or_else(|| AdoptionError::Missing(listed.key.clone()))?;
+    // One that an earlier import brought would silence a problem that nobody has taken on.
+    let has_ended = number(&listed.attrs, "acknowledgement") == 0.0;
+    let former = txn.get::<CheckState>(&owner.key).cloned();
+    if let Some(former) = former.filter(|it| has_ended && it.acknowledgement.is_some()) {
+        acknowledgement::clear(txn, &former);
+    }
     let state = state_from(txn, &owner, &listed.attrs);
     let state = txn.put(state);
     for it in attached {

@@ -21,6 +21,8 @@ const MADE: &str = "objects made through the API";
 const MODIFIED: &str = "modified objects";
 const IN_FILES: &str = "It comes from Icinga's own files, which its API does not serve. Deploy them \
                         with `quorate config apply`, and import again.";
+const NEW_PASSWORD: &str =
+    "Its password was changed at run time, and Icinga does not reveal the new one. Set it again.";
 
 /// An element of `PUT /v1/objects`.
 #[derive(Serialize)]
@@ -44,6 +46,9 @@ pub(super) async fn copy(
     let (mut made, declared): (Vec<_>, Vec<_>) =
         objects.iter().copied().partition(|(_, it)| is_made(it));
     made.sort_by_key(|(kind, _)| turn(*kind));
+    for user in inventory.of(ObjectType::ApiUser).filter(|user| has_new_password(user)) {
+        import.report.leave(&user.r#type, &user.name, NEW_PASSWORD);
+    }
 
     let bar = progress::items("Reading objects", made.len());
     let reads =
@@ -88,6 +93,11 @@ pub(super) async fn copy(
 
 fn is_made(object: &Listed) -> bool {
     file_of(object).is_some()
+}
+
+/// Its file then holds a password that must not come back to life.
+fn has_new_password(object: &Listed) -> bool {
+    object.attrs["original_attributes"].get("password").is_some()
 }
 
 /// Its file, from the package on. What a rule adds to a new host has the rule's file.
@@ -150,7 +160,8 @@ fn item(object: &Listed, asked: Asked) -> Item {
             attrs.insert(path.to_string(), keys.fold(value, |value, key| &value[key]).clone());
         }
     }
-    attrs.extend(asked.password.map(|password| ("password".to_owned(), password.into())));
+    let password = asked.password.filter(|_| !has_new_password(object));
+    attrs.extend(password.map(|password| ("password".to_owned(), password.into())));
     Item {
         r#type: object.r#type.clone(),
         name: object.name.clone(),
