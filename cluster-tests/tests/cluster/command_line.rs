@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 const SITE: &str = r#"
 object CheckCommand "fine" { command = [ "/bin/echo", "all is well" ] }
 template Host "quiet" { check_command = "fine"; enable_active_checks = false }
-object Host "web1" { import "quiet"; vars.os = "Linux" }
+object Host "web1" { import "quiet"; vars.os = "Linux"; vars.late = {{ 1 }} }
 object Host "db1" { import "quiet" }
 apply Service "disk" {
   check_command = "fine"; enable_active_checks = false; max_check_attempts = 1
@@ -101,6 +101,9 @@ async fn an_operator_logs_in_once_and_works_through_the_loss_of_a_member() -> Re
     operator.fails(&["sql", "SELECT * FROM Nowhere"], 1, "no such table").await?;
     operator.fails(&["get", "hosts", "absent"], 3, "absent").await?;
     operator.fails(&["downtime", "web1", "--from", "soon"], 2, "tomorrow 06:00").await?;
+    operator.fails(&["downtime", "web1", "--until", "2001-01-01"], 2, "must be after").await?;
+    // All services here are passive, and a check would make their problems vanish.
+    operator.fails(&["recheck", "--services", "service.state != 0"], 3, "matches nothing").await?;
     let denied = operator.run_with(&["ack", "web1/disk", "--user", "viewer"], "viewer-password");
     assert_eq!(denied.await?.status.code(), Some(4));
 
@@ -132,6 +135,7 @@ async fn an_operator_logs_in_once_and_works_through_the_loss_of_a_member() -> Re
         .sees(&["describe", "web1/disk"], &["CRITICAL for", "On it", "Move", "Latest state"])
         .await?;
     operator.sees(&["describe", "web1"], &["PENDING", "vars.os:", "Services:", "quiet"]).await?;
+    operator.sees(&["get", "hosts", "-c", "vars.late"], &["web1  (a function)"]).await?;
     operator.sees(&["downtime", "web1", "--remove"], &["removed"]).await?;
     assert_eq!(operator.json(&["get", "downtimes"]).await?, json!([]));
     operator.sees(&["cluster", "status"], &["leader"]).await?;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use quorate_model::ObjectType;
 use reqwest::header::RETRY_AFTER;
 use reqwest::{Method, StatusCode};
@@ -28,6 +28,8 @@ Examples:
   quorate downtime --hosts '\"rack7\" in host.groups' --for 2h -m 'New switch'
   quorate downtime web1 --remove";
 const RECHECK_EXAMPLES: &str = "\
+A filter leaves out passive objects. One that is named runs its check command all the same.
+
 Examples:
   quorate recheck web1/http
   quorate recheck --services 'service.state != 0'";
@@ -134,7 +136,8 @@ impl DowntimeArgs {
         let start = self.from.after(time::now())?;
         let end = end(start, self.duration, self.until.as_ref())?;
         let end = end.unwrap_or(start + DEFAULT_DOWNTIME.as_secs_f64());
-        ensure!(end > time::now(), "it would have ended already, at {}", time::local(end));
+        let too_late = || format!("it would have ended already, at {}", time::local(end));
+        ensure!(end > time::now(), Exit::Usage.because(too_late()));
         let parameters = json!({
             "author": author(&client), "comment": self.comment, "start_time": start, "end_time": end,
             "fixed": self.flexible.is_none(), "all_services": !self.host_only,
@@ -160,15 +163,20 @@ pub struct RecheckArgs {
 }
 
 impl RecheckArgs {
-    pub async fn run(self) -> Result<()> {
+    pub async fn run(mut self) -> Result<()> {
         let client = self.client.connect()?;
+        // A forced check would replace a passive object's result by a placeholder's.
+        for filter in [&mut self.targets.hosts, &mut self.targets.services].into_iter().flatten() {
+            *filter = format!("({filter}) && obj.enable_active_checks");
+        }
         self.targets.act(&client, "reschedule-check", json!({ "force": true }), &self.output).await
     }
 }
 
 fn end(start: f64, duration: Option<Duration>, until: Option<&Moment>) -> Result<Option<f64>> {
     let end = until.map(|until| until.after(start)).transpose()?;
-    ensure!(end.is_none_or(|end| end > start), "--until must be after {}", time::local(start));
+    let too_early = || format!("--until must be after {}", time::local(start));
+    ensure!(end.is_none_or(|end| end > start), Exit::Usage.because(too_early()));
     Ok(end.or(duration.map(|duration| start + duration.as_secs_f64())))
 }
 
@@ -243,7 +251,8 @@ async fn ask(client: &Client, action: &str, body: &Value) -> Result<Vec<Value>> 
     if is_about_request {
         return Err(client::refusal(response).await);
     }
-    let text = response.text().await.context("the answer was cut short")?;
+    let cut_short = |_| Exit::Unknown.because("the answer was cut short; the outcome is unknown");
+    let text = response.text().await.map_err(cut_short)?;
     let answers = serde_json::from_str::<Results<Value>>(&text);
     Ok(answers.map_err(|_| anyhow::anyhow!("{status}: {}", printable(text.trim())))?.results)
 }

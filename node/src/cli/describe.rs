@@ -43,7 +43,7 @@ impl DescribeArgs {
     pub async fn run(self) -> Result<()> {
         let (kind, name) = match &self.words[..] {
             [kind, name] => {
-                let kind = objects::parse_type(kind)?;
+                let kind = objects::parse_type(kind).map_err(|it| Exit::Usage.because(it))?;
                 (kind, objects::full_name(kind, name))
             }
             words => objects::checkable(&words.concat()),

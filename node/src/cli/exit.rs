@@ -14,6 +14,7 @@ Exit codes:
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     Failed = 1,
+    Usage = 2,
     NotFound = 3,
     Denied = 4,
     Unavailable = 5,

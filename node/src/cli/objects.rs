@@ -89,6 +89,7 @@ pub fn plain(value: &Value) -> String {
             quorate_dsl::number_to_text(number.as_f64().unwrap_or_default()).to_string()
         }
         Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(", "),
+        other if other["type"] == "Function" => "(a function)".into(),
         other => other.to_string(),
     }
 }
