@@ -104,7 +104,11 @@ impl<'a> Reader<'a> {
             ("default", [_, value]) => value.clone(),
             ("index", [whole, keys @ ..]) => keys.iter().fold(whole, entry).clone(),
             ("toJSON", [Value::Null]) => Value::Null,
-            ("toJSON", [value]) => value.to_string().into(),
+            ("toJSON", [value]) => match value.to_string() {
+                // Each call doubles the backslashes of the one before.
+                text if text.len() > MAX_RESULT_BYTES => return Err(TokenError::TooLong),
+                text => text.into(),
+            },
             ("assetPath", [Value::String(name)]) => format!("${{{}}}", asset_variable(name)).into(),
             _ => return Err(TokenError::Function(name.to_owned())),
         })
