@@ -59,7 +59,8 @@ fn full_name(host: &inventory::Host) -> Str {
 
 /// An agent is a host in the namespace that its ticket was for.
 pub(super) fn name_of_node(world: &World, node: &Str) -> Str {
-    zones::holder(world, node).map_or_else(|| node.clone(), |it| qualified(&it.namespace, node))
+    let namespace = zones::namespace_of(world, node);
+    namespace.map_or_else(|| node.clone(), |namespace| qualified(namespace, node))
 }
 
 fn find_monitored<'w>(world: &'w World, name: &str) -> Option<inventory::Host<'w>> {

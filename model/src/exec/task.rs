@@ -206,7 +206,10 @@ fn place(world: &World, object: &Object, runner: &Runner) -> Result<Option<Str>,
     }
     match zones::executor(world, object) {
         Some(node) if node == runner.name => Ok(None),
-        Some(node) if zones::holder(world, &node).is_some() => Ok(Some(node)),
+        // An agent in no zone is Sensu's alone, even if an Endpoint has its name.
+        Some(node) if zones::holder(world, &node).is_some_and(|it| !it.zone.is_empty()) => {
+            Ok(Some(node))
+        }
         Some(node) => Err(CommandError::NotConnected(node)),
         None => Err(CommandError::ForeignZone(foreign_zone.unwrap_or_default())),
     }

@@ -45,14 +45,19 @@ impl Record for TicketSalt {
     fn key(&self) {}
 }
 
-/// The secret from which tickets derive: the configured one, or else the cluster's own.
+/// The secret from which plain tickets derive: the configured one, or else the cluster's own.
 pub fn ticket_salt(world: &World) -> Option<Str> {
     let mut listeners = world.objects(ObjectType::ApiListener);
     let configured = listeners.find_map(|listener| listener.text("ticket_salt"));
-    configured.or_else(|| Some(world.get::<TicketSalt>(&())?.0.clone()))
+    configured.or_else(|| own_ticket_salt(world))
 }
 
-/// As [`ticket_salt`], making `random` the cluster's own if there is none yet.
+/// A secret that no configuration sets and no script reads.
+pub fn own_ticket_salt(world: &World) -> Option<Str> {
+    Some(world.get::<TicketSalt>(&())?.0.clone())
+}
+
+/// As [`own_ticket_salt`], which becomes `random` if there is none yet.
 pub fn keep_ticket_salt(txn: &mut Txn, random: Str) -> Str {
-    ticket_salt(txn).unwrap_or_else(|| txn.put(TicketSalt(random)).0.clone())
+    own_ticket_salt(txn).unwrap_or_else(|| txn.put(TicketSalt(random)).0.clone())
 }

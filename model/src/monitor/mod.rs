@@ -35,7 +35,7 @@ pub use flapping::Flapping;
 pub(crate) use hooks::{object_removed, object_stored};
 pub(crate) use index::reindex_object;
 pub(crate) use ledger::Ledger;
-pub use ledger::{keep_ticket_salt, ticket_salt};
+pub use ledger::{keep_ticket_salt, own_ticket_salt, ticket_salt};
 pub use live::{Live, live, set_live};
 pub use reachability::{Cycle, find_cycle};
 pub use refusal::Refusal;

@@ -6,9 +6,6 @@ use super::receipt::Receipt;
 use super::{Link, link, revocation, tree};
 use crate::{Object, ObjectType, Record, Str, Txn, World, history, monitor};
 
-/// The Sensu namespace that a plain ticket is good for.
-pub const DEFAULT_NAMESPACE: &str = "default";
-
 /// It outlasts its endpoint, so that a used ticket never becomes good again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Enrolment {
@@ -23,8 +20,8 @@ pub struct Holder {
     pub key: u64,
     /// Empty for an agent that is in no zone.
     pub zone: Str,
-    /// The only Sensu namespace in which it can be an entity.
-    pub namespace: Str,
+    /// The only Sensu namespace in which it can be an agent. A plain ticket gives none.
+    pub namespace: Option<Str>,
 }
 
 /// Where a node stands in the tree. Both names are empty for one that is in no zone.
@@ -60,7 +57,10 @@ pub enum Denial {
     OtherZone { node: Str, actual: Str },
     #[error("Zone '{0}' has no parent to follow")]
     NoParent(Str),
-    #[error("the ticket is not for '{0}' and its namespace, or has been used; make a new one")]
+    #[error(
+        "the ticket is not for '{0}' and its namespace, or has been used; make a new one, \
+        with --namespace if and only if the node is a Sensu agent"
+    )]
     Ticket(Str),
     #[error("this key is not enrolled as '{0}' in its zone; start the node with a new ticket")]
     NotEnrolled(Str),
@@ -70,12 +70,16 @@ pub enum Denial {
 
 /// The salt of the ticket that follows `tickets_used` others of its name. The first plain ticket
 /// is the one that Icinga makes.
-pub fn ticket_salt(world: &World, tickets_used: u32, namespace: &str) -> Option<Str> {
-    let salt = monitor::ticket_salt(world)?;
+///
+/// Whoever knows or sets the configured `ticket_salt` can work out plain tickets, so one for a
+/// Sensu namespace never derives from that.
+pub fn ticket_salt(world: &World, tickets_used: u32, namespace: Option<&str>) -> Option<Str> {
     Some(match (tickets_used, namespace) {
-        (0, DEFAULT_NAMESPACE) => salt,
-        (_, DEFAULT_NAMESPACE) => format!("{salt}/{tickets_used}").into(),
-        _ => format!("{salt}/{tickets_used}/{namespace}").into(),
+        (0, None) => monitor::ticket_salt(world)?,
+        (_, None) => format!("{}/{tickets_used}", monitor::ticket_salt(world)?).into(),
+        (_, Some(namespace)) => {
+            format!("{}/{tickets_used}/{namespace}", monitor::own_ticket_salt(world)?).into()
+        }
     })
 }
 
@@ -98,6 +102,9 @@ pub fn applicant(world: &World, node: &Str, claimed: &Str) -> Result<Place, Deni
 /// Uses up the ticket that follows `tickets_used` others. The node's former key ends.
 pub fn enrol(txn: &mut Txn, node: &Str, holder: Holder, tickets_used: u32) -> Result<(), Denial> {
     applicant(txn, node, &holder.zone)?;
+    if holder.zone.is_empty() && holder.namespace.is_none() {
+        return Err(Denial::NoEndpoint(node.clone()));
+    }
     if Enrolment::tickets_used(txn, node) != tickets_used {
         return Err(Denial::Ticket(node.clone()));
     }
@@ -131,16 +138,24 @@ pub fn holder<'w>(world: &'w World, node: &str) -> Option<&'w Holder> {
     (holder.zone == zone).then_some(holder)
 }
 
+/// The Sensu namespace that the ticket of `node` was made for.
+pub fn namespace_of<'w>(world: &'w World, node: &str) -> Option<&'w Str> {
+    holder(world, node)?.namespace.as_ref()
+}
+
 /// Where the node with this name and key may connect.
 pub fn admit(world: &World, node: &Str, key: u64) -> Result<Place, Denial> {
     let is_enrolled = holder(world, node).is_some_and(|holder| holder.key == key);
     if is_enrolled { Ok(Place::of(world, node)) } else { Err(Denial::NotEnrolled(node.clone())) }
 }
 
-/// An endpoint that is made again under the same name must enrol again.
+/// An endpoint that is made again under the same name must enrol again. An agent in no zone has
+/// no endpoint, so one that happened to have its name is nothing to it.
 pub(crate) fn endpoint_removed(txn: &mut Txn, endpoint: &Object) {
     debug_assert_eq!(endpoint.kind(), ObjectType::Endpoint);
-    if let Some(tickets_used) = txn.get::<Enrolment>(endpoint.name()).map(|it| it.tickets_used) {
+    let enrolment = txn.get::<Enrolment>(endpoint.name());
+    let in_zone = enrolment.filter(|it| it.holder.as_ref().is_some_and(|it| !it.zone.is_empty()));
+    if let Some(tickets_used) = in_zone.map(|it| it.tickets_used) {
         replace_holder(txn, endpoint.name(), None, tickets_used);
     }
 }

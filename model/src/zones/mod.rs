@@ -7,7 +7,8 @@
 //! A share is a World too. So a satellite runs the same scheduler and API as a member, and cuts
 //! its children's shares from its own by the same rules.
 //!
-//! A node may also enrol in no zone. It then follows a member, holds nothing, and takes orders.
+//! A Sensu agent may also enrol in no zone. It then follows a member, holds nothing, and runs only
+//! Sensu checks.
 
 mod enrolment;
 mod files;
@@ -27,8 +28,8 @@ mod update;
 mod warnings;
 
 pub(crate) use enrolment::endpoint_removed;
-pub use enrolment::{DEFAULT_NAMESPACE, Denial, Enrolment, Holder, Place};
-pub use enrolment::{admit, applicant, enrol, holder, revoke, ticket_salt};
+pub use enrolment::{Denial, Enrolment, Holder, Place};
+pub use enrolment::{admit, applicant, enrol, holder, namespace_of, revoke, ticket_salt};
 pub use files::file_pieces;
 pub use forecast::Forecast;
 pub use link::{Child, Link, ZoneStatus, is_connected, link, links_differ, route, set_children};

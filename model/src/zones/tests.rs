@@ -35,7 +35,7 @@ fn site(web_zone: &str) -> String {
 }
 
 fn holder_in(zone: &str, key: u64) -> Holder {
-    Holder { key, zone: zone.into(), namespace: DEFAULT_NAMESPACE.into() }
+    Holder { key, zone: zone.into(), namespace: None }
 }
 
 fn share_of(world: &World, zone: &str) -> World {
@@ -189,6 +189,18 @@ fn a_zone_knows_the_keys_that_it_has_lost() {
         Ok::<_, Denial>(())
     })
     .unwrap();
+}
+
+#[test]
+fn the_configured_salt_makes_no_ticket_for_a_namespace() {
+    let mut site = Site::with(r#"object ApiListener "api" { ticket_salt = "known" }"#);
+    let Ok(()) = site.write(|txn| {
+        assert_eq!(ticket_salt(txn, 0, Some("default")), None);
+        monitor::keep_ticket_salt(txn, "random".into());
+        assert_eq!(ticket_salt(txn, 0, None).as_deref(), Some("known"));
+        assert_eq!(ticket_salt(txn, 0, Some("default")).as_deref(), Some("random/0/default"));
+        Ok::<_, Infallible>(())
+    });
 }
 
 #[test]

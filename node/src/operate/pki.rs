@@ -7,7 +7,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use quorate_api::cluster::CertificateDocument;
-use quorate_model::zones::DEFAULT_NAMESPACE;
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -40,7 +39,7 @@ pub enum PkiCommand {
     Ticket {
         /// The node's --name
         name: String,
-        /// The Sensu namespace that it may join [default: default]
+        /// Let it be a Sensu agent in this namespace, and get its checks and their secrets
         #[arg(long, conflicts_with = "salt_file")]
         namespace: Option<String>,
         /// Ask no member, and make the name's first ticket from the ticket_salt in this file
@@ -71,8 +70,7 @@ impl PkiCommand {
             Self::Ticket { name, namespace, salt_file: None, client } => {
                 let client = client.connect()?;
                 let request = client.request(Method::POST, &["v1", "actions", "generate-ticket"]);
-                let namespace = namespace.as_deref().unwrap_or(DEFAULT_NAMESPACE);
-                let wanted = json!({"cn": name, "namespace": namespace});
+                let wanted = json!({"cn": name, "namespace": namespace.unwrap_or_default()});
                 let answer: Value = client.json(request.json(&wanted)).await?;
                 let ticket = answer["results"][0]["ticket"].as_str();
                 println!("{}", ticket.context("the answer holds no ticket")?);

@@ -10,7 +10,7 @@ use clap::{ArgGroup, Args};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric};
 use prometheus_client::metrics::gauge::ConstGauge;
-use quorate_model::zones::DEFAULT_NAMESPACE;
+use quorate_model::sensu::DEFAULT_NAMESPACE;
 use quorate_raft::{Cluster, DEFAULT_SPOOL_BYTES, SatelliteSettings};
 
 use super::arguments::parse_size;
@@ -48,7 +48,7 @@ pub struct ZoneArgs {
     #[arg(long, env = "QUORATE_TICKET_FILE", value_name = "FILE")]
     #[arg(requires = "parent", conflicts_with = "ticket")]
     ticket_file: Option<PathBuf>,
-    /// The Sensu namespace that the ticket was made for [default: default]
+    /// The Sensu namespace that the ticket was made for [default: default, with --subscriptions]
     #[arg(long, env = "QUORATE_NAMESPACE", requires = "parent")]
     namespace: Option<String>,
     /// Whether to hold the zone's objects and share its checks [default: the config's
@@ -84,10 +84,11 @@ impl ZoneArgs {
         }
         let configured = |name| config.listener.as_ref().is_none_or(|listener| listener.flag(name));
         let in_file = secrets::read(self.ticket_file.as_deref(), "QUORATE_TICKET")?;
+        let named = self.namespace.clone().filter(|namespace| !namespace.is_empty());
         let settings = SatelliteSettings {
             name: name.to_owned(),
             zone: self.zone.clone().unwrap_or_default(),
-            namespace: self.namespace.as_deref().unwrap_or(DEFAULT_NAMESPACE).to_owned(),
+            namespace: named.or_else(|| is_sensu_agent.then(|| DEFAULT_NAMESPACE.to_string())),
             parents: self.parent.iter().map(|address| address.trim().to_owned()).collect(),
             ticket: self.ticket.clone().or(in_file),
             peer_listen,

@@ -32,20 +32,24 @@ pub(super) async fn obtain(own: &SatelliteSettings, store: &Store) -> Result<Pas
     }
     let ticket = own.ticket.as_deref().map(str::trim).filter(|ticket| !ticket.is_empty());
     let hash = ticket.map(|ticket| digest(&SHA256, ticket.as_bytes()).as_ref().to_vec());
-    let is_ours = |it: &Applicant| {
-        it.node == own.name && it.zone == own.zone && it.namespace == own.namespace
-    };
+    let wanted = own.namespace.as_deref();
+    let is_ours = |it: &Applicant| it.node == own.name && it.zone == own.zone;
     if let Some(Enrolled { pass, ticket_hash }) = stored
         && hash.as_ref().is_none_or(|hash| *hash == ticket_hash)
     {
         let Applicant { node, zone, namespace, .. } = &pass.holder;
-        return if is_ours(&pass.holder) {
-            Ok(pass)
-        } else {
-            refuse(format!(
-                "the data directory belongs to the node '{node}' of zone '{zone}' and namespace '{namespace}'"
-            ))
-        };
+        if !is_ours(&pass.holder) {
+            return refuse(format!(
+                "the data directory belongs to the node '{node}' of zone '{zone}'"
+            ));
+        }
+        if let Some(wanted) = wanted.filter(|_| namespace.as_deref() != wanted) {
+            return refuse(format!(
+                "this node's ticket was not for the Sensu namespace '{wanted}'; make a new one with \
+                 `quorate pki ticket {node} --namespace {wanted}`"
+            ));
+        }
+        return Ok(pass);
     }
     let (Some(ticket), Some(ticket_hash)) = (ticket, hash) else {
         return refuse("the first start needs --ticket; make one with generate-ticket".into());
@@ -53,11 +57,11 @@ pub(super) async fn obtain(own: &SatelliteSettings, store: &Store) -> Result<Pas
 
     // The key is stored first: the ticket may be used up for it even if no answer comes.
     let pending: Option<Applicant> = store.local.get(APPLICANT).map_err(Stopped::from)?;
-    let applicant = match pending.filter(is_ours) {
+    let applicant = match pending.filter(|it| is_ours(it) && it.namespace.as_deref() == wanted) {
         Some(applicant) => applicant,
-        None => Applicant::new(&own.name, &own.zone)
-            .map_err(Stopped::internal)?
-            .in_namespace(&own.namespace),
+        None => {
+            Applicant::new(&own.name, &own.zone).map_err(Stopped::internal)?.in_namespace(wanted)
+        }
     };
     store.local.set(APPLICANT, &applicant).map_err(Stopped::from)?;
     let mut round = Round::new(&own.parents);

@@ -38,8 +38,8 @@ pub struct SatelliteSettings {
     pub name: String,
     /// Empty for an agent that is in no zone. That takes no configuration and no children.
     pub zone: String,
-    /// The Sensu namespace that its ticket was made for.
-    pub namespace: String,
+    /// The Sensu namespace that its ticket was made for. Without one it is no Sensu agent.
+    pub namespace: Option<String>,
     /// The peer addresses of nodes of the parent zone.
     pub parents: Vec<String>,
     /// Needed for the first start only. Another one than last time enrols the node anew.

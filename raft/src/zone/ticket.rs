@@ -9,7 +9,7 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Duration;
 
-use quorate_model::zones::{self, DEFAULT_NAMESPACE, Denial, Enrolment, Holder};
+use quorate_model::zones::{self, Denial, Enrolment, Holder};
 use quorate_model::{Str, codec};
 use rcgen::{KeyPair, PublicKeyData};
 use ring::{hmac, pbkdf2};
@@ -75,7 +75,7 @@ fn signing_key(ticket: &str) -> hmac::Key {
 pub(super) struct Claim {
     node: Str,
     zone: Str,
-    namespace: Str,
+    namespace: Option<Str>,
     public_key: Vec<u8>,
 }
 
@@ -105,7 +105,7 @@ pub(super) type Verdict = Result<Signed<Admission>, Denial>;
 pub struct Applicant {
     pub(super) node: Str,
     pub(super) zone: Str,
-    pub(super) namespace: Str,
+    pub(super) namespace: Option<Str>,
     pub(super) key: Vec<u8>,
 }
 
@@ -119,13 +119,13 @@ pub struct Pass {
 impl Applicant {
     pub fn new(node: &str, zone: &str) -> io::Result<Self> {
         let key = KeyPair::generate().map_err(io::Error::other)?.serialize_der();
-        Ok(Self { node: node.into(), zone: zone.into(), namespace: DEFAULT_NAMESPACE.into(), key })
+        Ok(Self { node: node.into(), zone: zone.into(), namespace: None, key })
     }
 
-    /// For a ticket that was made for this Sensu namespace.
+    /// For a ticket that was made for this Sensu namespace, if any.
     #[must_use]
-    pub fn in_namespace(self, namespace: &str) -> Self {
-        Self { namespace: namespace.into(), ..self }
+    pub fn in_namespace(self, namespace: Option<&str>) -> Self {
+        Self { namespace: namespace.map(Str::from), ..self }
     }
 
     /// Enrols through the node whose peer port is at `address`. Repeating it is harmless.
@@ -182,7 +182,7 @@ async fn judge_as_member(
     let is_repeat = zones::admit(&world, node, key).is_ok();
     let tickets_used = Enrolment::tickets_used(&world, node).saturating_sub(is_repeat.into());
     let wrong_ticket = Ok(Err(Denial::Ticket(node.clone())));
-    let Some(salt) = zones::ticket_salt(&world, tickets_used, namespace) else {
+    let Some(salt) = zones::ticket_salt(&world, tickets_used, namespace.as_deref()) else {
         return wrong_ticket;
     };
     let expected = {

@@ -2,7 +2,7 @@
 
 use axum::response::Response;
 use http::StatusCode;
-use quorate_model::zones::{self, DEFAULT_NAMESPACE, Enrolment};
+use quorate_model::zones::{self, Enrolment};
 use quorate_model::{Str, history, monitor};
 use quorate_raft::ticket;
 use ring::rand::{SecureRandom, SystemRandom};
@@ -15,18 +15,19 @@ pub(super) async fn generate_ticket(call: &Call) -> Result<Response, Failure> {
     let mut random = [0; 32];
     SystemRandom::new().fill(&mut random).map_err(|_| Failure::internal("no random numbers"))?;
     let name = parse::required_text(call.params(), "cn");
-    let namespace = call.params().text("namespace")?.unwrap_or_else(|| DEFAULT_NAMESPACE.into());
+    let namespace = call.params().text("namespace")?.filter(|namespace| !namespace.is_empty());
     let salted = call.write(move |txn, caller| {
         caller.grant("actions/generate-ticket")?;
-        if namespace != DEFAULT_NAMESPACE && !caller.is_admin() {
-            let rule = "Only the built-in user 'admin' may make a ticket for another namespace.";
+        if namespace.is_some() && !caller.is_admin() {
+            let rule = "Only the built-in user 'admin' may make a ticket for a Sensu namespace.";
             return Err(Failure::new(StatusCode::FORBIDDEN, rule));
         }
         Ok(name.map(|name| {
             history::record_request(txn, "generate-ticket", &name);
-            let first = monitor::keep_ticket_salt(txn, Str::from(hex::encode(random)));
-            let salt = zones::ticket_salt(txn, Enrolment::tickets_used(txn, &name), &namespace);
-            (name, salt.unwrap_or(first))
+            let own = monitor::keep_ticket_salt(txn, Str::from(hex::encode(random)));
+            let salt =
+                zones::ticket_salt(txn, Enrolment::tickets_used(txn, &name), namespace.as_deref());
+            (name, salt.unwrap_or(own))
         }))
     });
     let answer = match salted.await? {

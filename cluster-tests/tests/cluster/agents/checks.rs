@@ -6,13 +6,14 @@ use anyhow::{Context, Result, ensure};
 use quorate_cluster_tests::{Client, Cluster, eventually};
 use serde_json::{Value, json};
 
-use super::{DEFAULT, add_agent, event, put, send, sensu};
+use super::{DEFAULT, add_agent, event, put, send, sensu, ticket};
 
 const ZONES: &str = r#"
     for (name in [ "sat", "db1" ]) { object Endpoint name { } }
     object Zone "master" { }
     object Zone "dc" { parent = "master"; endpoints = [ "sat" ] }
     object Zone "db1" { parent = "dc"; endpoints = [ "db1" ] }
+    object ApiUser "installer" { password = "installer-password"; permissions = [ "*" ] }
 "#;
 
 /// Stores a check that the subscription `web` runs each second, unless `fields` say otherwise.
@@ -41,7 +42,8 @@ async fn published_checks_run_on_their_subscribers() -> Result<()> {
     let flags = ["--subscriptions", "web,linux", "--labels", "port=8080,password=hunter2"];
     add_agent(&mut cluster, "web1", &flags).await?;
     let sat = cluster.add_satellite("sat", "dc", &[0]).await?;
-    let db1 = cluster.prepare_satellite("db1", "db1", &[sat]).await?;
+    let for_db1 = ticket(&cluster, "db1", "default").await?;
+    let db1 = cluster.prepare_satellite_with(&for_db1, "db1", "db1", &[sat])?;
     cluster.node_mut(db1).args(["--subscriptions", "db"]);
     cluster.restart(db1).await?;
     let client = sensu(&cluster, 0).await?;
@@ -129,14 +131,53 @@ async fn published_checks_run_on_their_subscribers() -> Result<()> {
     let all = checks_of(&client, &format!("{DEFAULT}/events")).await?;
     assert_eq!(all.iter().filter(|name| *name == "ping").count(), 1);
 
-    a_ticket_is_for_one_namespace(&mut cluster, &client).await
+    an_endpoint_gives_no_hold_on_an_agent(&cluster).await?;
+    a_ticket_is_for_one_namespace(&mut cluster, &client).await?;
+    a_plain_ticket_is_for_none(&mut cluster, sat).await
+}
+
+async fn an_endpoint_gives_no_hold_on_an_agent(cluster: &Cluster) -> Result<()> {
+    let admin = cluster.client(0);
+    admin.create("endpoints/web1", json!({})).await?;
+    admin.create("checkcommands/echo", json!({"command": ["/bin/echo", "ran"]})).await?;
+    let host = json!({"check_command": "echo", "command_endpoint": "web1", "check_interval": 1});
+    admin.create("hosts/borrower", host).await?;
+    eventually("the check is refused", || async {
+        let attrs = admin.host("borrower").await?.context("no host")?;
+        let output = attrs["last_check_result"]["output"].as_str().unwrap_or_default();
+        ensure!(output.contains("is not connected"), "{output}");
+        Ok(())
+    })
+    .await?;
+    for object in ["hosts/borrower", "endpoints/web1"] {
+        admin.remove(object).await?;
+    }
+    let revoked = cluster.cli(0, ["pki", "revoke", "web1"]).run().await?.ok()?;
+    assert!(revoked.contains("The key of web1"), "its key went with the Endpoint: {revoked}");
+    Ok(())
+}
+
+async fn a_plain_ticket_is_for_none(cluster: &mut Cluster, sat: usize) -> Result<()> {
+    let installer = cluster.client(0).login("installer", "installer-password");
+    let wanted = json!({"cn": "web2", "namespace": "default"});
+    assert_eq!(installer.post("/v1/actions/generate-ticket", wanted).await?.status, 403);
+    let made = installer.action("generate-ticket", json!({"cn": "web2"})).await?;
+    let plain = made[0]["ticket"].as_str().context("no ticket")?;
+    let agent = cluster.prepare_agent_with(plain, "web2", &[0])?;
+    cluster.kill(sat);
+    for (node, reason) in [(agent, "and its namespace"), (sat, "not for the Sensu namespace")] {
+        cluster.node_mut(node).args(["--subscriptions", "web"]);
+        cluster.spawn(node)?;
+        assert_eq!(cluster.exited(node).await?.code(), Some(1));
+        assert!(cluster.node(node).log().contains(reason), "{reason}");
+    }
+    Ok(())
 }
 
 async fn a_ticket_is_for_one_namespace(cluster: &mut Cluster, client: &Client) -> Result<()> {
     send(client, "/api/core/v2/namespaces/lab", json!({"name": "lab"})).await?;
-    let ticket =
-        cluster.cli(0, ["pki", "ticket", "lab1", "--namespace", "lab"]).run().await?.ok()?;
-    let agent = cluster.prepare_agent_with(ticket.trim(), "lab1", &[0])?;
+    let ticket = ticket(cluster, "lab1", "lab").await?;
+    let agent = cluster.prepare_agent_with(&ticket, "lab1", &[0])?;
     cluster.node_mut(agent).args(["--subscriptions", "web"]);
     cluster.spawn(agent)?;
     assert_eq!(cluster.exited(agent).await?.code(), Some(1));

@@ -46,9 +46,15 @@ async fn event(client: &Client, name: &str, words: &str) -> Result<Value> {
     .await
 }
 
+async fn ticket(cluster: &Cluster, name: &str, namespace: &str) -> Result<String> {
+    let member = *cluster.running().first().context("no member is running")?;
+    let made = cluster.cli(member, ["pki", "ticket", name, "--namespace", namespace]).run().await?;
+    Ok(made.ok()?.trim().to_owned())
+}
+
 /// Starts an agent that is in no zone.
 async fn add_agent(cluster: &mut Cluster, name: &str, flags: &[&str]) -> Result<usize> {
-    let ticket = cluster.ticket(name).await?;
+    let ticket = ticket(cluster, name, "default").await?;
     let agent = cluster.prepare_agent_with(&ticket, name, &cluster.running())?;
     cluster.node_mut(agent).args(flags);
     cluster.restart(agent).await?;

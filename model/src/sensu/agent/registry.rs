@@ -45,8 +45,8 @@ impl Keepalive {
     /// Registers `node` or renews it. An entity that was edited through the API stays so, until
     /// the agent's flags change.
     pub fn apply(self, txn: &mut Txn, node: &Str) -> Result<(), Refusal> {
-        let holder = zones::holder(txn, node).ok_or(Refusal::Forbidden)?;
-        let (key, now) = (Key::new(&holder.namespace, node), txn.now());
+        let namespace = zones::namespace_of(txn, node).ok_or(Refusal::Forbidden)?;
+        let (key, now) = (Key::new(namespace, node), txn.now());
         let mut entity = self.entity;
         let flags =
             Entity { system: System::default(), sensu_agent_version: Str::new(), ..entity.clone() };
@@ -95,7 +95,7 @@ pub(super) fn available<'w>(
 ) -> impl Iterator<Item = &'w Key> + 'w {
     let keys = world.table::<Agent>().range(Key::first_in(namespace)..).map(|agent| &agent.key);
     keys.take_while(move |key| key.namespace == *namespace).filter(move |key| {
-        zones::holder(world, &key.name).is_some_and(|holder| holder.namespace == *namespace)
+        zones::namespace_of(world, &key.name) == Some(namespace)
             && zones::link(world, &key.name).is_some_and(|link| link.is_connected)
     })
 }

@@ -24,7 +24,7 @@ fn with_agents(test: impl FnOnce(&mut Txn)) {
     let written = Site::with("").write(|txn| {
         monitor::set_live(txn, vec!["n1".into(), "n2".into()]);
         for node in ["a", "b", "c", "d"].map(Str::from) {
-            let holder = Holder { key: 1, zone: Str::new(), namespace: "default".into() };
+            let holder = Holder { key: 1, zone: Str::new(), namespace: Some("default".into()) };
             zones::enrol(txn, &node, holder, 0).unwrap();
             keepalive("web").apply(txn, &node)?;
         }
@@ -59,6 +59,10 @@ fn tokens_take_the_values_of_the_entity() {
     assert_eq!(error("{{ if .name }}x{{ end }}"), TokenError::Function("if".into()));
     assert_eq!(error(&format!("{{{{ {}", "(".repeat(100_000))), TokenError::TooDeep);
     assert_eq!(error(&"{{ . }}".repeat(10_000)), TokenError::TooLong);
+    let doubled =
+        (1..8).fold("`\"`".to_owned(), |it, n| format!("({it}{})", "|toJSON".repeat(n - 1)));
+    let dropped = format!("{{{{ {doubled}{} | len }}}}", "|toJSON".repeat(3));
+    assert_eq!(error(&dropped), TokenError::TooLong);
     for text in ["{{", "{{ .name", "{{ }}", "{{ \"open }}", "{{ (.name }}"] {
         assert!(matches!(error(text), TokenError::Malformed(_)), "{text}");
     }
@@ -159,6 +163,33 @@ fn proxy_requests_are_dealt_round_and_splayed() {
         let requests = round.requests(&check, &agents, Some(vec![Arc::default(); 3]));
         assert_eq!(requests.map(|it| it.delay_seconds).collect::<Vec<_>>(), [0.0, 20.0]);
     });
+}
+
+#[test]
+fn a_plain_ticket_makes_no_agent() {
+    let config = r#"object Endpoint "sat" { }
+        object Zone "master" { }
+        object Zone "dc" { parent = "master"; endpoints = [ "sat" ] }"#;
+    let written = Site::with(config).write(|txn| {
+        let (node, member) = (Str::from("sat"), Str::from("n1"));
+        monitor::set_live(txn, vec![member.clone()]);
+        let mut holder = Holder { key: 1, zone: Str::new(), namespace: None };
+        assert!(zones::enrol(txn, &"stray".into(), holder.clone(), 0).is_err());
+        holder.zone = "dc".into();
+        let audience = Audience::Subscribers(vec!["web".into()]);
+        let round = Round { issued: txn.now(), check: Key::new("default", "probe"), audience };
+        // The last finds the entity that the one before it left.
+        for (used, namespace) in (0..).zip([None, Some(Str::from("default")), None]) {
+            let is_agent = namespace.is_some();
+            zones::enrol(txn, &node, Holder { namespace, ..holder.clone() }, used)?;
+            let child = Child { node: node.clone(), session: 1, schedules: true };
+            zones::set_children(txn, &member, &[child]);
+            assert_eq!(keepalive("web").apply(txn, &node).is_ok(), is_agent);
+            assert_eq!(round.agents_at(txn, &member).len(), usize::from(is_agent));
+        }
+        Ok::<_, zones::Denial>(())
+    });
+    written.unwrap();
 }
 
 #[test]

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use quorate_model::sensu::agent::{self, Command, Done, Order, Ran, Request, Round};
 use quorate_model::sensu::events::Event;
 use quorate_model::sensu::{CheckConfig, Entity, Hook, Key, inventory, to_json};
-use quorate_model::{Str, World};
+use quorate_model::{Str, World, zones};
 use serde_json::Value;
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::sleep;
@@ -127,6 +127,10 @@ async fn run(claim: Claim, request: Request, secrets: Arc<Secrets>) {
     let hooks = order.iter().flat_map(|order| &order.hooks);
     let hooks: Vec<Hook> = hooks.map(|(_, hook, _)| hook.clone()).collect();
     let agent = &request.agent.metadata.name;
+    // During a splay, its name may have gone to a node with another ticket.
+    if zones::namespace_of(&member.cluster.local(), agent) != Some(&claim.key.0.namespace) {
+        return;
+    }
     let done = match order {
         Err(reason) => Done { check: Ran::failure(reason), hooks: Vec::new() },
         Ok(order) => match execute::order_check(&member.cluster, agent, order).await {
