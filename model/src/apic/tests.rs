@@ -126,6 +126,19 @@ fn a_time_range_pages_by_time_and_sorts_within_the_page() {
 }
 
 #[test]
+fn the_history_is_read_once_for_all_objects_of_a_query() {
+    // This source ignores the scope, so a reading for one tenant would bring the stranger in.
+    let record = |subject: &str| {
+        let record = Mo::new("aaaModLR", Dn::new(format!("subj-[{subject}]/mod-1")));
+        record.with("affected", subject).with("created", "2024-01-01T12:00:00.000+00:00")
+    };
+    let source = Open(["uni/tn-t/BD-b", "uni/tn-stranger"].map(record).to_vec());
+    let query = query("fvTenant", "query-target=subtree&target-subtree-class=aaaModLR");
+    let answer = query.run(&with_tenant(vec![]), &source, Timestamp::NEVER);
+    assert_eq!(column(answer, "affected"), ["uni/tn-t/BD-b"]);
+}
+
+#[test]
 fn a_query_knows_which_objects_it_covers() {
     let txn = with_tenant(vec![named("fvAp", "a", vec![named("fvAEPg", "e", vec![])])]);
     let epg = Tree::of(&txn).get(&Dn::new("uni/tn-t/ap-a/epg-e")).unwrap();

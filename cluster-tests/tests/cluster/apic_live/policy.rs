@@ -118,6 +118,9 @@ async fn a_key_ring_supplies_the_certificate(cluster: &Cluster, admin: &Client) 
         assert!(refusal.to_string().contains(complaint), "{refusal}");
     }
     write(admin, place, &keys(&ours.pem(), &key)).await?;
+    // Its key reads blank, and outlasts being posted back so.
+    let as_read = admin.get(&format!("/api/mo/{place}/keyring-site.xml")).await?.text;
+    write(admin, place, &as_read).await?;
     for query in ["class/pkiKeyRing.json", "class/aaaModLR.json"] {
         let reply = admin.get(&format!("/api/{query}")).await?;
         assert!(reply.text.contains("keyring-site") && !reply.text.contains("PRIVATE"), "{reply}");

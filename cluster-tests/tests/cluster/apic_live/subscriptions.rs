@@ -175,6 +175,13 @@ async fn hosts_and_records_are_followed(
     };
     let fault = "mon/ns-default/host-[gate]/fault-F99101";
     let faults = subscribe(asker, "class/faultInst.json?").await?;
+    // Many of these fall into one round of pushes, and each is reported all the same.
+    for status in [1, 0].repeat(10) {
+        report(status).await?;
+    }
+    for status in ["created", "deleted"].repeat(10) {
+        socket.expect(&[&faults], fault, status).await?;
+    }
     report(1).await?;
     assert_eq!(socket.expect(&[&faults], fault, "created").await?["severity"], "critical");
     let acknowledgement = json!({"type": "Host", "host": "gate", "author": "a", "comment": "b"});

@@ -11,6 +11,8 @@ pub mod policy;
 mod pushes;
 mod records;
 mod steward;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
