@@ -16,6 +16,7 @@ use quorate_storage::Vote;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::timeout;
 
+use crate::charter::NodeId;
 use crate::consensus::types::LeaderId;
 use crate::member::Member;
 use crate::peer::Link;
@@ -26,6 +27,8 @@ use crate::{HOLD, Unavailable};
 /// How long a read waits for a member that is on its way to the leader's index.
 const MAX_CATCH_UP: Duration = Duration::from_secs(120);
 const CATCH_UP_POLL: Duration = Duration::from_millis(250);
+/// How long a confirmation waits for the last quorum, before it asks the other members too.
+const ASK_ALL_AFTER: Duration = Duration::from_millis(5);
 
 #[derive(Default)]
 pub(crate) struct Barriers {
@@ -33,6 +36,8 @@ pub(crate) struct Barriers {
     pub confirmations: Rounds<Confirmed>,
     /// Rounds in which this member asks the leader.
     inquiries: Rounds<u64>,
+    /// The members whose answers completed the last confirmation.
+    last_quorum: Mutex<BTreeSet<NodeId>>,
 }
 
 #[derive(Clone, Copy)]
@@ -163,16 +168,25 @@ async fn confirm(member: &Member) -> Option<Confirmed> {
     let vote = Vote { term: leader.term, node: leader.node_id, committed: true };
 
     let roster = member.roster();
-    let mut answers: FuturesUnordered<_> = (roster.voters())
-        .filter(|id| *id != member.id)
-        .filter_map(|id| {
-            Some((id, member.peers.remote(id).control()?.send(Request::Confirm(vote))))
-        })
-        .map(|(id, answer)| async move { answer.await.map(|_| id) })
-        .collect();
+    let ask = |id: NodeId| {
+        let answer = member.peers.remote(id).control()?.send(Request::Confirm(vote));
+        Some(async move { answer.await.map(|_| id) })
+    };
+    // The last round's quorum usually answers again, which spares the others a message each.
+    let last = std::mem::take(&mut *member.barriers.last_quorum.lock());
+    let others = roster.voters().filter(|id| *id != member.id);
+    let (first, mut rest): (Vec<_>, Vec<_>) = others.partition(|id| last.contains(id));
+    let mut answers: FuturesUnordered<_> = first.into_iter().filter_map(ask).collect();
     let mut loyal = BTreeSet::from([member.id]);
     while !roster.is_quorum(|id| loyal.contains(&id)) {
-        loyal.extend(answers.next().await?.ok());
+        if rest.is_empty() {
+            loyal.extend(answers.next().await?.ok());
+        } else if let Ok(Some(Ok(id))) = timeout(ASK_ALL_AFTER, answers.next()).await {
+            loyal.insert(id);
+        } else {
+            answers.extend(rest.drain(..).filter_map(ask));
+        }
     }
+    *member.barriers.last_quorum.lock() = loyal;
     Some(Confirmed { leader, index: read_id.index() })
 }
