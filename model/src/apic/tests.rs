@@ -174,3 +174,24 @@ fn a_faulty_class_file_is_refused_with_its_line() {
         assert!(error.starts_with("p/apic/x.classes:") && error.contains(fault), "{error}");
     }
 }
+
+#[test]
+fn pages_are_those_of_a_full_sort_even_among_many_ties() {
+    let keys =
+        |number: usize| (format!("d{}", number * 7 % 13), format!("{:04}", number * 31 % 2000));
+    let filter =
+        |(descr, name): (String, String)| named("vzFilter", &name, vec![]).with("descr", descr);
+    let txn = with_tenant((0..2000).map(keys).map(filter).collect());
+    let mut sorted: Vec<_> = (0..2000).map(keys).collect();
+    sorted.sort_by(|a, b| b.0.cmp(&a.0).then(a.1.cmp(&b.1)));
+
+    for page in [0, 3, 9, 39] {
+        let options = format!(
+            "query-target-filter=wcard(vzFilter.descr,\"^d[0-9]\")\
+             &order-by=vzFilter.descr|desc,vzFilter.name&page={page}&page-size=50"
+        );
+        let answer = query("vzFilter", &options).run(&txn, &Open(vec![]), Timestamp::NEVER);
+        let names: Vec<_> = sorted[page * 50..][..50].iter().map(|it| it.1.clone()).collect();
+        assert_eq!(column(answer, "name"), names);
+    }
+}

@@ -10,6 +10,8 @@ use crate::apic::classes::Rank;
 use crate::apic::{Classes, Error};
 
 const MAX_KEYS: usize = 8;
+/// Fewer hits than this are not worth thinning out.
+const FEW_HITS: usize = 256;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct SortKey {
@@ -59,6 +61,7 @@ pub(super) fn window<'h, 'a>(
     if keys.is_empty() || wanted.is_empty() {
         return hits[wanted].to_vec();
     }
+    let hits = contenders(hits, &keys[0], wanted.end);
     let mut ranks = Vec::with_capacity(hits.len() * keys.len());
     for hit in &hits {
         ranks.extend(keys.iter().map(|key| key.field.rank(hit.class, &hit.mo)));
@@ -75,4 +78,23 @@ pub(super) fn window<'h, 'a>(
     let page = &mut places[wanted];
     page.sort_unstable_by(compare);
     page.iter().map(|place| hits[*place]).collect()
+}
+
+/// Drops, in one pass, most of the hits that `key` alone keeps out of the first `count` places.
+fn contenders<'h, 'a>(hits: Vec<&'h Hit<'a>>, key: &SortKey, count: usize) -> Vec<&'h Hit<'a>> {
+    let (mut kept, mut bar, mut room) = (Vec::new(), None, FEW_HITS.max(2 * count));
+    for hit in hits {
+        let rank = key.field.rank(hit.class, &hit.mo);
+        if bar.is_some_and(|bar| key.compare(rank, bar).is_gt()) {
+            continue;
+        }
+        kept.push((rank, hit));
+        if kept.len() == room {
+            let mut ranks: Vec<_> = kept.iter().map(|(rank, _)| *rank).collect();
+            let last = *ranks.select_nth_unstable_by(count - 1, |a, b| key.compare(*a, *b)).1;
+            kept.retain(|(rank, _)| key.compare(*rank, last).is_le());
+            (bar, room) = (Some(last), room.max(2 * kept.len()));
+        }
+    }
+    kept.into_iter().map(|(_, hit)| hit).collect()
 }

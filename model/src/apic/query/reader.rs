@@ -1,9 +1,8 @@
 //! One run of a query: the stored and the derived objects as one tree, within a budget.
 
-use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use super::options::Props;
 use super::{Query, RECORD, Source, Target};
@@ -17,7 +16,31 @@ const MAX_VISITS: usize = 5_000_000;
 #[derive(Clone)]
 pub(super) struct Hit<'a> {
     pub class: &'a Class,
-    pub mo: Cow<'a, Mo>,
+    pub mo: Held<'a>,
+}
+
+/// Small, since a scan keeps one for each object that passes.
+#[derive(Clone)]
+pub(super) enum Held<'a> {
+    Stored(&'a Mo),
+    Derived(Box<Mo>),
+}
+
+impl Held<'_> {
+    fn derived(mo: Mo) -> Self {
+        Self::Derived(Box::new(mo))
+    }
+}
+
+impl Deref for Held<'_> {
+    type Target = Mo;
+
+    fn deref(&self) -> &Mo {
+        match self {
+            Self::Stored(mo) => mo,
+            Self::Derived(mo) => mo,
+        }
+    }
 }
 
 pub(super) struct Reader<'a> {
@@ -57,7 +80,7 @@ impl<'a> Reader<'a> {
             && self.source.may_read(class, mo)
     }
 
-    fn hit(&self, mo: Cow<'a, Mo>) -> Option<Hit<'a>> {
+    fn hit(&self, mo: Held<'a>) -> Option<Hit<'a>> {
         Some(Hit { class: self.classes.get(&mo.class)?, mo })
     }
 
@@ -65,8 +88,8 @@ impl<'a> Reader<'a> {
         let derived = || {
             if dn.is_root() { Some(Mo::new("topRoot", Dn::root())) } else { self.source.get(dn) }
         };
-        let stored = self.tree.get(dn).map(|mo| Cow::Borrowed(&**mo));
-        self.hit(stored.or_else(|| derived().map(Cow::Owned))?)
+        let stored = self.tree.get(dn).map(|mo| Held::Stored(mo));
+        self.hit(stored.or_else(|| derived().map(Held::derived))?)
     }
 
     /// By class, and then by name. Nothing is derived unless a class that `is_wanted` could be.
@@ -76,11 +99,11 @@ impl<'a> Reader<'a> {
         is_wanted: &dyn Fn(&Class) -> bool,
     ) -> Result<Vec<Hit<'a>>, Error> {
         let dn = &parent.mo.dn;
-        let may_be_derived = matches!(parent.mo, Cow::Owned(_))
+        let may_be_derived = matches!(parent.mo, Held::Derived(_))
             || self.classes.children(parent.class).any(|it| it.is_read_only && is_wanted(it));
         let derived = if may_be_derived { self.source.children(dn) } else { Vec::new() };
-        let stored = self.tree.children(dn).map(|mo| Cow::Borrowed(&**mo));
-        let all = stored.chain(derived.into_iter().map(Cow::Owned));
+        let stored = self.tree.children(dn).map(|mo| Held::Stored(mo));
+        let all = stored.chain(derived.into_iter().map(Held::derived));
         let mut children: Vec<Hit<'a>> = all.filter_map(|mo| self.hit(mo)).collect();
         self.visit(children.len())?;
         children.retain(|child| is_wanted(child.class));
@@ -101,9 +124,9 @@ impl<'a> Reader<'a> {
         } else {
             self.source.of_class(class, scope)
         };
-        let stored = self.tree.of_class(&class.name, scope).map(|mo| Cow::Borrowed(&**mo));
+        let stored = self.tree.of_class(&class.name, scope).map(|mo| Held::Stored(mo));
         let mut visits = 1;
-        for mo in stored.chain(derived.into_iter().map(Cow::Owned)) {
+        for mo in stored.chain(derived.into_iter().map(Held::derived)) {
             visits += 1;
             if keep(class, &mo) {
                 found.push(Hit { class, mo });
@@ -129,7 +152,7 @@ impl<'a> Reader<'a> {
         let log = &logs[&class.name];
         let below = log.range::<Dn, _>(dn.below()).take_while(|_| is_deep).map(|(_, them)| them);
         let records = log.get(dn).into_iter().chain(below).flatten();
-        let hits: Vec<_> = records.map(|mo| Hit { class, mo: Cow::Owned(mo.clone()) }).collect();
+        let hits: Vec<_> = records.map(|mo| Hit { class, mo: Held::derived(mo.clone()) }).collect();
         self.visit(hits.len()).map(|()| hits)
     }
 }
