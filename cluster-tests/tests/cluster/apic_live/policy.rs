@@ -19,7 +19,7 @@ const ZONES: &str = r#"
     object Zone "branch" { parent = "master"; endpoints = [ "outpost" ] }
 "#;
 
-/// It keeps no connection, so each request shows the present certificate.
+/// Only its first request is sure to show the present certificate: later ones may resume TLS.
 fn fresh_client() -> Result<reqwest::Client> {
     let builder = reqwest::Client::builder().tls_danger_accept_invalid_certs(true).tls_info(true);
     let builder = builder.redirect(reqwest::redirect::Policy::none());
@@ -126,11 +126,11 @@ async fn a_key_ring_supplies_the_certificate(cluster: &Cluster, admin: &Client) 
         assert!(reply.text.contains("keyring-site") && !reply.text.contains("PRIVATE"), "{reply}");
     }
 
-    let http = fresh_client()?;
     for (ring, is_served) in [("site", true), ("", false)] {
         write(admin, HTTPS, &format!(r#"<commRsKeyRing tnPkiKeyRingName="{ring}"/>"#)).await?;
         for member in cluster.clients(&cluster.running()) {
             eventually("the certificate", || async {
+                let http = fresh_client()?;
                 let response = http.get(format!("{}/ready", member.url())).send().await?;
                 let shown = response.extensions().get().and_then(TlsInfo::peer_certificate);
                 ensure!((shown == Some(&certificate.der()[..])) == is_served, "it is the other");
