@@ -94,7 +94,14 @@ impl Visit {
         &self.head.headers
     }
 
-    pub fn body(&self) -> &Bytes {
+    /// The body, without the byte-order mark that some editors save.
+    pub fn body(&self) -> Bytes {
+        let bytes = &self.body.bytes;
+        bytes.slice_ref(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes[..]))
+    }
+
+    /// Every byte of the body, as a signature covers it.
+    pub fn body_as_sent(&self) -> &[u8] {
         &self.body.bytes
     }
 

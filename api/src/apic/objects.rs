@@ -79,7 +79,7 @@ pub(super) fn unsupported(method: &Method) -> Refusal {
 }
 
 async fn decode(session: &Session, format: Format) -> Result<Vec<Posted>, Refusal> {
-    let body = session.body().clone();
+    let body = session.body();
     if body.len() <= SMALL_BODY_BYTES {
         return Ok(format.decode(&body)?);
     }

@@ -68,7 +68,8 @@ impl Request {
 
     /// The body as JSON, whatever its stated type. An empty one has no fields.
     pub fn json<T: DeserializeOwned>(&self) -> Result<T, Failure> {
-        let body = self.body().trim_ascii();
+        let body = self.body();
+        let body = body.trim_ascii();
         let body = without_trailing_commas(if body.is_empty() { b"{}" } else { body });
         // A struct would also take an array, field by field.
         if body.first() != Some(&b'{') {

@@ -142,7 +142,7 @@ pub(super) fn authorization<'a>(headers: &'a HeaderMap, scheme: &str) -> Option<
 }
 
 pub(super) fn json(visit: &Visit) -> Result<Value, Failure> {
-    serde_json::from_slice(visit.body())
+    serde_json::from_slice(&visit.body())
         .map_err(|cause| Failure::bad_request(format!("the body is not JSON: {cause}")))
 }
 

@@ -14,7 +14,7 @@ use super::{ENVELOPE, MAX_ATTRIBUTES, Subscribed, too_deep, too_many_attributes}
 
 pub(super) fn decode(body: &[u8]) -> Result<Vec<Node>, Error> {
     let text = std::str::from_utf8(body).map_err(malformed)?;
-    let mut reader = Reader::from_str(text.trim_start_matches('\u{feff}'));
+    let mut reader = Reader::from_str(text);
     // The document itself, and then each element that has not ended.
     let mut open = vec![Node::default()];
     loop {

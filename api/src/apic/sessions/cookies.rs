@@ -53,7 +53,7 @@ fn signed(visit: &Visit, world: &World, signature: &str) -> Option<Credential> {
     let tidy = head.uri.path_and_query()?.as_str();
     let target = visit.exchange.client.untidy_target.as_deref().unwrap_or(tidy);
     let covers = |target: &[u8]| {
-        let message = [head.method.as_str().as_bytes(), target, &visit.body()[..]].concat();
+        let message = [head.method.as_str().as_bytes(), target, visit.body_as_sent()].concat();
         is_signed_by(pem, &message, &signature)
     };
     // Some clients sign the target as they send it, and others before they escape it. The

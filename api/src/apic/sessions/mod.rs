@@ -96,7 +96,7 @@ impl Session {
         &self.visit.head().uri
     }
 
-    pub fn body(&self) -> &Bytes {
+    pub fn body(&self) -> Bytes {
         self.visit.body()
     }
 
@@ -176,7 +176,7 @@ impl Session {
 
 /// The one object of class `class` that is the body of a method.
 fn arguments(visit: &Visit, class: &str) -> Result<Posted, Error> {
-    let mut objects = format_of(visit).decode(visit.body())?;
+    let mut objects = format_of(visit).decode(&visit.body())?;
     let only = objects.pop().filter(|object| objects.is_empty() && object.class == class);
     only.ok_or_else(|| Error::invalid(format!("The body must be one object of class {class}")))
 }
