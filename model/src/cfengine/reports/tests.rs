@@ -104,6 +104,8 @@ fn jobs_are_bounded_and_expire() {
 #[test]
 fn a_deleted_user_leaves_nothing_behind() {
     let (mut txn, sight) = start();
+    // The first entry of the audit trail would open it.
+    monitor::Ledger::open(&mut txn);
     let empty = txn.digest();
     jobs::submit(&mut txn, &sight, query()).unwrap();
     subscriptions::store(&mut txn, &sight, subscription("any")).unwrap();
