@@ -245,7 +245,7 @@ fn objects_of(
         Some(name) => host.service(name).map(|check| Monitored::service(world, &host, check)),
         None => Some(Monitored::host(world, &host)),
     };
-    let monitored = monitored.map(|it| it.as_of(passed));
+    let monitored = monitored.map(|it| it.set_back_to(passed));
     let objects = monitored.into_iter().flat_map(|it| it.objects(&|class| class != METRIC, now));
     objects.map(|mo| (mo.dn.text().clone(), mo)).collect()
 }

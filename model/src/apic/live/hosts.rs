@@ -75,7 +75,7 @@ impl<'a, 'w> Monitored<'a, 'w> {
     }
 
     /// As it was in an earlier state, if one is given.
-    pub fn as_of(mut self, passed: Option<&Passed>) -> Self {
+    pub fn set_back_to(mut self, passed: Option<&Passed>) -> Self {
         if let Some(passed) = passed {
             self.checked.rewind(passed);
         }
